@@ -1,0 +1,10 @@
+"""Bounds on what albumzip decodes. docs/limits.md says what happens past each."""
+
+MAX_PIXELS = 250_000_000  # of a JPEG that is decoded
+MAX_JPEG_BYTES = 256 << 20  # of a JPEG that is parsed; also the most that any blob expands to
+MAX_SEGMENTS = 10_000  # of a JPEG that is parsed
+MAX_HEVC_PIXELS = 110_000_000
+MAX_HEVC_SIDE = 16_384
+MAX_MANIFEST_BYTES = 32 << 20
+MAX_CHAIN = 64  # ancestors of one picture
+MAX_INSERTS = 64  # embedded JPEGs that are coded apart from their file

@@ -1,0 +1,1 @@
+"""JPEG segments and metadata; from a file to planes and back."""

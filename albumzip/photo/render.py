@@ -1,0 +1,92 @@
+"""From decoded planes to the files that users get."""
+
+import io
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from albumzip.photo.planes import CHROMA_STEPS, Array, Planes
+from albumzip.photo.source import GREY, Form, opened
+
+ORIENTATION = 0x0112
+
+# JFIF's conversion, as rows of (Y, Cb, Cr, 1).
+_TO_RGB = np.array(
+    [
+        [1, 0, 1.402, -1.402 * 128],
+        [1, -0.344136, -0.714136, (0.344136 + 0.714136) * 128],
+        [1, 1.772, 0, -1.772 * 128],
+    ]
+)
+_PILLOW_SAMPLING = {GREY: 0, "444": 0, "422": 1, "420": 2}
+_OPENCV_SAMPLING = {
+    "440": cv2.IMWRITE_JPEG_SAMPLING_FACTOR_440,
+    "411": cv2.IMWRITE_JPEG_SAMPLING_FACTOR_411,
+}
+_FINE_FROM = 87  # above this floor, the usual tables would use up most of the allowed error
+
+
+def to_rgb(planes: Planes, form: Form) -> Array:
+    channels = _full_size(planes, form, cv2.INTER_LINEAR)
+    return cv2.transform(cv2.merge(channels), _TO_RGB)
+
+
+def to_jpeg(planes: Planes, form: Form, floor: float) -> bytes:
+    """The planes as a JPEG of the original's form, losing well under a point of score."""
+    slope = 0.7 if floor < _FINE_FROM else 0.2
+    if form.sampling in _OPENCV_SAMPLING:
+        return encode_rgb(to_rgb(planes, form), form, 98 if floor < _FINE_FROM else 100)
+    # libjpeg averages chroma down again, which undoes the repetition exactly.
+    channels = [Image.fromarray(c) for c in _full_size(planes, form, cv2.INTER_NEAREST)]
+    grey = form.sampling == GREY
+    image = channels[0] if grey else Image.merge("YCbCr", channels)
+    return _save(image, form, qtables=[_table(slope), _table(1.4 * slope)][: 1 if grey else 2])
+
+
+def encode_rgb(rgb: Array, form: Form, quality: int) -> bytes:
+    """A JPEG of this form, with the standard tables at a libjpeg quality."""
+    if form.sampling not in _OPENCV_SAMPLING:
+        image = Image.fromarray(rgb[..., 0] if form.sampling == GREY else rgb)
+        return _save(image, form, quality=quality)
+    options = [
+        *(cv2.IMWRITE_JPEG_QUALITY, quality),
+        *(cv2.IMWRITE_JPEG_PROGRESSIVE, form.progressive),
+        *(cv2.IMWRITE_JPEG_SAMPLING_FACTOR, _OPENCV_SAMPLING[form.sampling]),
+    ]
+    return cv2.imencode(".jpg", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), options)[1].tobytes()
+
+
+def to_png(rgb: Array, jpeg: bytes) -> bytes:
+    """The pixels as a PNG with the EXIF, and so the orientation, and the profile of a JPEG."""
+    with opened(jpeg) as image:
+        exif = Image.Exif()
+        if orientation := image.getexif().get(ORIENTATION):
+            exif[ORIENTATION] = orientation
+        tags = image.info.get("exif") or exif.tobytes()
+        profile, grey = image.info.get("icc_profile"), image.mode == "L"
+    out = io.BytesIO()
+    picture = Image.fromarray(rgb[..., 0] if grey else rgb)
+    picture.save(out, "PNG", compress_level=1, exif=tags, icc_profile=profile)
+    return out.getvalue()
+
+
+def _full_size(planes: Planes, form: Form, method: int) -> list[Array]:
+    planes = planes.cropped(*form.padded_size).with_chroma(form.chroma)
+    planes = planes.cropped(form.width, form.height)
+    across, down = CHROMA_STEPS[form.chroma]
+    chroma = [cv2.resize(p, None, fx=across, fy=down, interpolation=method) for p in planes.all[1:]]
+    return [plane[: form.height, : form.width] for plane in (planes.y, *chroma)]
+
+
+def _table(slope: float) -> list[int]:
+    """Steps of 1 at the low frequencies, to which the eye and the metric attend."""
+    radius = np.hypot(*np.mgrid[:8, :8]).ravel()
+    return np.rint(1 + slope * np.maximum(radius - 2, 0)).astype(int).tolist()
+
+
+def _save(image: Image.Image, form: Form, **options: object) -> bytes:
+    out = io.BytesIO()
+    sampling = _PILLOW_SAMPLING[form.sampling]
+    image.save(out, "JPEG", subsampling=sampling, progressive=form.progressive, **options)
+    return out.getvalue()

@@ -1,0 +1,57 @@
+"""A small picture made of tiles of a large one, on which an encoder setting is cheap to try."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from albumzip.photo.planes import Array, Planes
+
+_TILE = 128
+_GRID = 32  # tiles start on the block grids of both JPEG and HEVC
+_FEWEST = 9
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    rows: tuple[tuple[tuple[int, int], ...], ...]  # the left and top of each tile
+
+    @classmethod
+    def plan(cls, width: int, height: int, share: float) -> "Mosaic | None":
+        """Tiles spread over the picture, or None if it is too small to gain from that."""
+        wanted = max(share * width * height / _TILE**2, _FEWEST)
+        if min(width, height) < _TILE or 2 * wanted * _TILE**2 > width * height:
+            return None
+        across = math.ceil(math.sqrt(wanted))
+        down = round(wanted / across)
+        count = across * down
+
+        def corner(number: int) -> tuple[int, int]:
+            # Evenly down, and by the golden ratio across: no two tiles share a row or column.
+            x, y = (0.5 + number * 0.6180339887) % 1, (number + 0.5) / count
+            left, top = (
+                min(max(int(part * side) - _TILE // 2, 0), side - _TILE) // _GRID * _GRID
+                for part, side in ((x, width), (y, height))
+            )
+            return left, top
+
+        corners = [corner(number) for number in range(count)]
+        return cls(
+            tuple(tuple(sorted(corners[at : at + across])) for at in range(0, count, across))
+        )
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.rows[0]) * _TILE, len(self.rows) * _TILE
+
+    def of_pixels(self, image: Array, steps: tuple[int, int] = (1, 1)) -> Array:
+        across, down = steps
+
+        def tile(left: int, top: int) -> Array:
+            return image[top // down :, left // across :][: _TILE // down, : _TILE // across]
+
+        return np.vstack([np.hstack([tile(*corner) for corner in row]) for row in self.rows])
+
+    def of_planes(self, planes: Planes) -> Planes:
+        cb, cr = (self.of_pixels(plane, planes.steps) for plane in (planes.cb, planes.cr))
+        return Planes(self.of_pixels(planes.y), cb, cr)

@@ -1,0 +1,128 @@
+"""Finding the coarsest setting of an encoder that holds a quality floor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from albumzip.quality.ssimulacra2 import Score
+
+REGION_MARGIN = 10.0  # how far under the floor the worst region may lie; see docs/quality.md
+
+T = TypeVar("T")
+
+_LONGEST_STEP = 8.0
+_RESOLUTION = 0.1
+_USUAL_SLOPE = 0.08
+_FINEST, _COARSEST = 2.0, 51.0
+
+
+def grade_of(score: Score) -> float:
+    """The highest floor that a picture holds, both as a whole and in its worst region."""
+    return min(score.overall, score.worst_region + REGION_MARGIN)
+
+
+@dataclass(frozen=True)
+class Trial(Generic[T]):
+    """One encode. Its setting is on HEVC's QP scale: six more is twice as coarse."""
+
+    setting: float
+    score: Score
+    size: int
+    result: T
+
+    @property
+    def grade(self) -> float:
+        return grade_of(self.score)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A search aims between `low` and `high`, and stops once it lands there."""
+
+    low: float
+    high: float
+    tries: int  # after this many, any trial that holds `low` will do
+
+    @property
+    def aim(self) -> float:
+        return (self.low + self.high) / 2
+
+
+def search(
+    attempt: Callable[[float], Trial[T]], goal: Goal, start: float, slope: float | None = None
+) -> "Curve[T]":
+    """Try settings from `start` on, until the goal is met or shown to be out of reach."""
+    curve: Curve[T] = Curve([], slope or _USUAL_SLOPE)
+    setting = start
+    for count in range(1, goal.tries + 6):
+        setting = _allowed(setting)
+        if any(abs(setting - trial.setting) < _RESOLUTION / 2 for trial in curve.trials):
+            break
+        curve.trials.append(attempt(setting))
+        best = curve.best(goal.low)
+        if best and (best.grade <= goal.high or count >= goal.tries):
+            break
+        # Each miss beyond the allowance aims higher, so that the search ends.
+        setting = curve.setting_for(goal.aim + 0.4 * max(count - goal.tries, 0) ** 2)
+        if not best:
+            setting = min(setting, min(t.setting for t in curve.trials) - 2 * _RESOLUTION)
+    return curve
+
+
+def probe(attempt: Callable[[float], Trial[T]], grade: float, start: float) -> "Curve[T]":
+    """A few trials, until one is near enough to a grade to read its setting off the curve."""
+    curve = Curve([attempt(_allowed(start))], _USUAL_SLOPE)
+    for _ in range(3):
+        near, setting = curve.nearest(grade), _allowed(curve.setting_for(grade))
+        if abs(setting - near.setting) < 0.8:
+            break
+        curve.trials.append(attempt(setting))
+    return curve
+
+
+@dataclass(frozen=True)
+class Curve(Generic[T]):
+    """Trials of one picture. The logarithm of 100 - score is close to linear in the setting."""
+
+    trials: list[Trial[T]]
+    assumed_slope: float
+
+    def best(self, floor: float) -> Trial[T] | None:
+        holding = [trial for trial in self.trials if trial.grade >= floor]
+        return min(holding, key=lambda trial: trial.size, default=None)
+
+    def nearest(self, grade: float) -> Trial[T]:
+        return min(self.trials, key=lambda trial: abs(trial.grade - grade))
+
+    def slope(self, grade: float) -> float:
+        """Measured between the two trials nearest to a grade, if they are far enough apart."""
+        near = self.nearest(grade)
+        others = [trial for trial in self.trials if abs(trial.setting - near.setting) >= 0.7]
+        if not others:
+            return self.assumed_slope
+        other = min(others, key=lambda trial: abs(trial.grade - grade))
+        slope = (_loss(other.grade) - _loss(near.grade)) / (other.setting - near.setting)
+        return min(max(slope, 0.03), 0.2)
+
+    def setting_for(self, grade: float) -> float:
+        near = self.nearest(grade)
+        step = (_loss(grade) - _loss(near.grade)) / self.slope(grade)
+        return near.setting + min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+
+    def grade_at(self, setting: float) -> float:
+        near = min(self.trials, key=lambda trial: abs(trial.setting - setting))
+        return 100 - math.exp(_loss(near.grade) + self.slope(near.grade) * (setting - near.setting))
+
+
+def size_at(size: int, grade: float, wanted: float) -> float:
+    """What a picture of this size and grade would take at a nearby grade."""
+    return size * math.exp(1.3 * (_loss(grade) - _loss(wanted)))
+
+
+def _allowed(setting: float) -> float:
+    return round(min(max(setting, _FINEST), _COARSEST), 1)
+
+
+def _loss(grade: float) -> float:
+    return math.log(max(100 - grade, 0.1))
