@@ -1,0 +1,1 @@
+"""HEVC, reference alignment and byte-exact coding."""

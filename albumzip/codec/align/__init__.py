@@ -1,0 +1,1 @@
+"""Aligned references: a parent warped and toned to match its child."""

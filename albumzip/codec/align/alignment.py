@@ -1,0 +1,50 @@
+"""The integers that describe an aligned reference, and their stored form."""
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from albumzip.errors import DamageError
+from albumzip.photo.planes import Array
+
+KNOTS = 9  # of each plane's tone curve, at 0, 32, ... 256
+NEUTRAL_TONES = np.tile(np.arange(KNOTS) * 32 * 16, (3, 1))
+MAX_SOFTNESS = 16
+MESH_UNIT = 4  # steps per pixel
+
+# Within these bounds, no product in the warp leaves 64 bits.
+_MATRIX_LIMITS = np.array([[2**36, 2**36, 2**48]] * 3)
+_HEADER = struct.Struct(f"<9q{3 * KNOTS}hBHHH")
+
+
+@dataclass(frozen=True)
+class Alignment:
+    matrix: Array  # 3x3: from a position in the child to one in the parent
+    tones: Array  # 3 x KNOTS, in sixteenths of a level
+    softness: int = 0
+    mesh_step: int = 0  # pixels between the mesh's nodes; 0 without a mesh
+    mesh: Array | None = None  # 2 x rows x columns: x, then y, added to the parent position
+
+    def __post_init__(self) -> None:
+        if ((self.matrix < -_MATRIX_LIMITS) | (self.matrix > _MATRIX_LIMITS)).any():
+            raise ValueError("the homography is out of range")
+        if self.softness > MAX_SOFTNESS or (self.mesh is None) != (self.mesh_step == 0):
+            raise ValueError("the filter or the mesh is out of range")
+
+    def to_bytes(self) -> bytes:
+        mesh = np.zeros((2, 0, 0), int) if self.mesh is None else self.mesh
+        numbers = [*self.matrix.ravel().tolist(), *self.tones.ravel().tolist()]
+        header = _HEADER.pack(*numbers, self.softness, self.mesh_step, *mesh.shape[1:])
+        return header + np.diff(mesh, axis=2, prepend=0).astype("<i2").tobytes()
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Alignment":
+        try:
+            *numbers, softness, step, rows, columns = _HEADER.unpack_from(data)
+            steps = np.frombuffer(data[_HEADER.size :], "<i2").reshape(2, rows, columns)
+            mesh = np.cumsum(steps, axis=2, dtype=np.int64) if steps.size else None
+            matrix, tones = np.reshape(numbers[:9], (3, 3)), np.reshape(numbers[9:], (3, KNOTS))
+            return cls(matrix, tones, softness, step, mesh)
+        except (struct.error, ValueError) as error:
+            raise DamageError(f"its stored alignment is malformed: {error}") from error

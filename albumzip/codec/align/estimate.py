@@ -1,0 +1,125 @@
+"""Estimating how to align a parent with its child. Only the encoder does this."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from albumzip.codec.align.alignment import KNOTS, MESH_UNIT, NEUTRAL_TONES, Alignment
+from albumzip.codec.align.warp import warp
+from albumzip.photo.planes import Array, Planes, scaling
+
+_FLOW_PIXELS = 700_000  # optical flow runs on a copy of about this size
+_MESH_STEP = 64
+_MESH_GAIN = 0.93  # a mesh is worth a probe if it cuts the error to this share
+_STILL = 0.2  # pixels; resampling for less than this only blurs
+_SOFTNESS = 5  # the parent's finest grain is noise to the child
+
+
+def candidates(parent: Planes, child: Planes, guess: Array) -> list[Alignment]:
+    """Alignments worth trying, refined from a rough homography from child to parent."""
+    matrix, flow = _refine(parent.y, child.y, guess)
+    width, height = child.size
+    corners = np.array([[[0, 0], [width, 0], [0, height], [width, height]]], float)
+    still = np.abs(cv2.perspectiveTransform(corners, matrix) - corners).max() < _STILL
+    matrix = np.eye(3) if still else matrix / matrix[2, 2]
+    try:
+        fixed = np.rint(np.clip(np.nan_to_num(matrix), -(2**20), 2**20) * 2**30).astype(np.int64)
+        plain = Alignment(fixed, NEUTRAL_TONES, _SOFTNESS)
+    except ValueError:
+        return []
+    inside = _overlap(matrix, parent.size, child.size)
+    meshed = replace(plain, mesh_step=_MESH_STEP, mesh=_mesh(flow, matrix, child.size))
+    (plain, plain_error), (meshed, meshed_error) = (
+        _toned(parent, child, alignment, inside) for alignment in (plain, meshed)
+    )
+    return [plain, meshed] if meshed_error < _MESH_GAIN * plain_error else [plain]
+
+
+def _refine(parent: Array, child: Array, guess: Array) -> tuple[Array, Array]:
+    """A better homography, and for each point of a small child its place in the parent."""
+    factor = min(1.0, (_FLOW_PIXELS / child.size) ** 0.5)
+    (small_child, child_scale), (small_parent, parent_scale) = (
+        _shrunk(plane, factor) for plane in (child, parent)
+    )
+    size = small_child.shape[::-1]
+    to_parent = guess @ np.linalg.inv(child_scale)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    moved = cv2.warpPerspective(
+        small_parent, parent_scale @ to_parent, size, None, flags, cv2.BORDER_REPLICATE
+    )
+    finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    finder.setPatchStride(4)
+    finder.setVariationalRefinementIterations(2)
+    grid = _grid(*size)
+    places = cv2.perspectiveTransform(grid + finder.calc(small_child, moved, None), to_parent)  # type: ignore[call-overload]
+    corners = cv2.goodFeaturesToTrack(small_child, 800, 0.01, 10)
+    if corners is None or len(corners) < 16:
+        return guess, places
+    x, y = corners.reshape(-1, 2).astype(int).T
+    origins = cv2.perspectiveTransform(grid[y, x][None], np.linalg.inv(child_scale))[0]
+    matrix, _ = cv2.findHomography(origins, places[y, x], cv2.RANSAC, 1 / factor)
+    return guess if matrix is None else matrix, places
+
+
+def _shrunk(plane: Array, factor: float) -> tuple[Array, Array]:
+    height, width = plane.shape
+    size = (max(round(width * factor), 32), max(round(height * factor), 32))
+    small = cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
+    return small, scaling(size[0] / width, size[1] / height)
+
+
+def _grid(width: int, height: int) -> Array:
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
+def _mesh(places: Array, matrix: Array, size: tuple[int, int]) -> Array:
+    """What the homography leaves of the flow, averaged around each node."""
+    rows, columns = places.shape[:2]
+    to_small = scaling(columns / size[0], rows / size[1])
+    rest = places - cv2.perspectiveTransform(_grid(columns, rows), matrix @ np.linalg.inv(to_small))
+    window = max(round(_MESH_STEP * columns / size[0] / 2), 1) | 1
+    nodes = _grid(*(side // _MESH_STEP + 2 for side in size)) * _MESH_STEP
+    x, y = cv2.split(cv2.perspectiveTransform(nodes, to_small))
+    smooth = cv2.blur(np.nan_to_num(rest), (window, window))
+    offsets = cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return np.rint(np.clip(offsets, -1000, 1000) * MESH_UNIT).astype(np.int64).transpose(2, 0, 1)
+
+
+def _overlap(matrix: Array, parent: tuple[int, int], child: tuple[int, int]) -> Array:
+    """Which of the child's 16x16 cells the parent shows."""
+    cells = _grid(child[0] // 16, child[1] // 16) * 16 + 8
+    places = cv2.perspectiveTransform(cells, matrix)
+    return np.asarray(((places >= 0) & (places < parent)).all(axis=2))
+
+
+def _toned(
+    parent: Planes, child: Planes, alignment: Alignment, inside: Array
+) -> tuple[Alignment, float]:
+    """The alignment with tone curves fitted, and the error in detail that remains."""
+    moved = warp(parent, alignment, child.size, child.chroma)
+
+    def cells(plane: Array) -> Array:
+        size = inside.shape[::-1]
+        return cv2.resize(plane.astype(np.float32), size, interpolation=cv2.INTER_AREA)[inside]
+
+    tones = [_fit_curve(cells(a), cells(b)) for a, b in zip(moved.all, child.all, strict=True)]
+    difference = cv2.subtract(moved.y, child.y, dtype=cv2.CV_16S)
+    detail = np.abs(difference - cv2.blur(difference, (9, 9)))
+    error = float(np.log1p(cells(detail)).sum())
+    return replace(alignment, tones=np.array(tones)), error
+
+
+def _fit_curve(source: Array, target: Array) -> Array:
+    """Knots by reweighted least squares, which sets aside what moved between the shots."""
+    levels = np.arange(KNOTS) * 32
+    basis = np.maximum(1 - np.abs(source[:, None] - levels) / 32, 0)
+    # Where there are no samples, a slight stiffness keeps the curve parallel to the identity.
+    stiffness = np.diff(np.eye(KNOTS), axis=0)
+    prior = 0.5 * stiffness.T @ stiffness + 1e-6 * np.eye(KNOTS)
+    change, weights = target - source, np.ones(len(source))
+    for _ in range(5):
+        weighted = basis.T * weights
+        knots = np.linalg.solve(weighted @ basis + prior, weighted @ change)
+        weights = 1 / (0.5 + np.abs(change - basis @ knots))
+    return np.rint(16 * np.clip(levels + knots, -256, 512)).astype(np.int64)

@@ -1,0 +1,131 @@
+"""Byte-exact coding: Lepton for JPEGs, also those inside other data; else zstd; else nothing."""
+
+from collections.abc import Iterator
+
+import lepton_jpeg_python
+import zstandard
+
+from albumzip.codec.stored import Blob, Packed
+from albumzip.errors import DamageError, UnsuitableError
+from albumzip.limits import MAX_INSERTS, MAX_JPEG_BYTES, MAX_PIXELS
+from albumzip.photo import segments
+
+_LEPTON = {
+    "max_partitions": 1,  # more would use threads, and cost a percent
+    "max_jpeg_width": 65_535,
+    "max_jpeg_height": 65_535,
+    "max_jpeg_file_size": MAX_JPEG_BYTES,
+}
+_SMALLEST_INSERT = 3000  # below this, Lepton saves less than a blob costs
+_MOST_CANDIDATES = 1000
+
+
+def pack(data: bytes) -> Packed:
+    """The data in its smallest form. It has been unpacked and compared."""
+    pieces, inserts = [], []
+    position = removed = 0
+    for start, blob in _embedded_jpegs(data):
+        pieces.append(data[position:start])
+        inserts.append((start - removed, blob))
+        position, removed = start + blob.size, removed + blob.size
+    rest = b"".join([*pieces, data[position:]])
+    if _with_inserts(rest, [(at, expand(blob)) for at, blob in inserts]) != data:
+        rest, inserts = data, []
+    base = _lepton(rest)
+    if base is None or len(base.data) > 0.9 * len(rest) or len(rest) < 4 * _SMALLEST_INSERT:
+        base = min(filter(None, (base, compress(rest))), key=lambda blob: len(blob.data))
+    return Packed(base, tuple(inserts))
+
+
+def unpack(packed: Packed) -> bytes:
+    return _with_inserts(expand(packed.base), [(at, expand(blob)) for at, blob in packed.inserts])
+
+
+def compress(data: bytes, dictionary: bytes = b"") -> Blob:
+    """zstd if that makes the data smaller, checked; else the data as it is."""
+    level = 19
+    if len(data) > 1 << 18:
+        level = 12 if quick_size(data) < 0.97 * len(data) else 1
+    coded = zstandard.ZstdCompressor(level, _dictionary(dictionary)).compress(data)
+    blob = Blob("zstd", coded, len(data))
+    if len(coded) < len(data) and expand(blob, dictionary) == data:
+        return blob
+    return Blob("raw", data, len(data))
+
+
+def quick_size(data: bytes, dictionary: bytes = b"") -> int:
+    """The size after zstd's fastest level."""
+    return len(zstandard.ZstdCompressor(1, _dictionary(dictionary)).compress(data))
+
+
+def expand(blob: Blob, dictionary: bytes = b"") -> bytes:
+    data = blob.data
+    if blob.codec == "zstd":
+        try:
+            if zstandard.frame_content_size(data) != blob.size:
+                raise DamageError("stored data has the wrong length")
+            data = zstandard.ZstdDecompressor(_dictionary(dictionary)).decompress(data)
+        except zstandard.ZstdError as error:
+            raise DamageError(f"stored data does not decompress: {error}") from error
+    elif blob.codec == "lepton":
+        data = _call_lepton("decompress_bytes", data)
+    if len(data) != blob.size:
+        raise DamageError("stored data has the wrong length")
+    return data
+
+
+def _dictionary(data: bytes) -> zstandard.ZstdCompressionDict | None:
+    if not data:
+        return None
+    return zstandard.ZstdCompressionDict(data, zstandard.DICT_TYPE_RAWCONTENT)
+
+
+def _with_inserts(base: bytes, inserts: list[tuple[int, bytes]]) -> bytes:
+    pieces, position = [], 0
+    for at, data in inserts:
+        pieces += [base[position:at], data]
+        position = at
+    return b"".join([*pieces, base[position:]])
+
+
+def _embedded_jpegs(data: bytes) -> Iterator[tuple[int, Blob]]:
+    """Previews, gain maps and the like. In a whole JPEG, only those after its image."""
+    position, found = _end_of_jpeg(data, 0) or 1, 0
+    for _ in range(_MOST_CANDIDATES):
+        start = data.find(segments.MAGIC, position)
+        if start < 0 or found == MAX_INSERTS:
+            return
+        end = _end_of_jpeg(data, start)
+        position = end or start + 1
+        if end - start >= _SMALLEST_INSERT and (blob := _lepton(data[start:end])):
+            found += 1
+            yield start, blob
+
+
+def _end_of_jpeg(data: bytes, start: int) -> int:
+    """Zero unless a whole JPEG within the limits starts there."""
+    try:
+        layout = segments.parse(data, start)
+    except UnsuitableError:
+        return 0
+    return layout.end if layout.frame.pixels <= MAX_PIXELS else 0
+
+
+def _lepton(data: bytes) -> Blob | None:
+    """Lepton does not check its own result, and has been seen to change files silently."""
+    if not _end_of_jpeg(data, 0):
+        return None
+    try:
+        blob = Blob("lepton", _call_lepton("compress_bytes", data), len(data))
+        return blob if len(blob.data) < len(data) and expand(blob) == data else None
+    except DamageError:
+        return None
+
+
+def _call_lepton(function: str, data: bytes) -> bytes:
+    try:
+        return getattr(lepton_jpeg_python, function)(data, _LEPTON)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        raise DamageError(f"Lepton failed: {str(error).partition(chr(10))[0]}") from error

@@ -1,0 +1,40 @@
+"""Quantization matrices, fitted to SSIMULACRA 2 by coordinate descent on photo crops.
+
+Against HEVC's default lists they spend more on coarse structure, where an error shows as
+blotches and banding, and less on the finest grain.
+"""
+
+from functools import cache
+
+import numpy as np
+
+# Steps as powers of two, at distances from DC where 1 is the highest frequency on one axis.
+_FREQUENCIES = (0, 0.125, 0.25, 0.5, 0.8, 1.25)
+_LUMA = (-1.0, -1.05, -0.35, 0.3, 0.6, 1.3)
+_CHROMA = (-1.1, -0.4, 0.2, 1.2, 1.5, 1.8)
+
+
+@cache
+def scaling_lists() -> str:
+    """The text of x265's scaling list file."""
+    lines = []
+    for size in (4, 8, 16, 32):
+        for mode in ("INTRA", "INTER"):
+            for plane in ("LUMA", "CHROMAU", "CHROMAV")[: 1 if size == 32 else 3]:
+                curve = _LUMA if plane == "LUMA" else _CHROMA
+                steps = _matrix(size, curve)
+                if (size, mode) == (32, "INTER"):
+                    steps[-1] += 1  # x265 writes an invalid SPS if the two 32x32 lists are equal
+                name = f"{mode}{size}X{size}_{plane}"
+                lines += [f"{name} =", "".join(f"{step}," for step in steps)]
+                if size > 8:
+                    lines += [f"{name}_DC =", f"{round(16 * 2 ** curve[0])},"]
+    return "\n".join(lines) + "\n\n"
+
+
+def _matrix(size: int, curve: tuple[float, ...]) -> list[int]:
+    """Above 8x8, each entry stands for a square of coefficients, and is taken at its middle."""
+    entries = min(size, 8)
+    axis = (np.arange(entries) + 0.5) / entries - 0.5 / size
+    distance = np.hypot(*np.meshgrid(axis, axis)).ravel()
+    return np.rint(16 * 2 ** np.interp(distance, _FREQUENCIES, curve)).astype(int).tolist()

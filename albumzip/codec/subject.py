@@ -1,0 +1,34 @@
+"""An original photo, ready to have codings of it scored."""
+
+from dataclasses import dataclass, replace
+
+from albumzip.photo import render, source
+from albumzip.photo.planes import Array, Planes
+from albumzip.photo.source import Form
+from albumzip.quality.mosaic import Mosaic
+from albumzip.quality.ssimulacra2 import Score, score
+
+
+@dataclass(frozen=True)
+class Subject:
+    form: Form
+    rgb: Array
+    planes: Planes
+
+    @classmethod
+    def read(cls, data: bytes, form: Form) -> "Subject":
+        planes = source.read_planes(data, form)
+        return cls(form, source.read_rgb(data), planes)
+
+    def sample(self, mosaic: Mosaic) -> "Subject":
+        width, height = mosaic.size
+        form = replace(self.form, width=width, height=height, progressive=False)
+        return Subject(form, mosaic.of_pixels(self.rgb), mosaic.of_planes(self.planes))
+
+    def score_jpeg(self, jpeg: bytes) -> Score:
+        return score(self.rgb, source.read_rgb(jpeg))
+
+    def restore(self, planes: Planes, floor: float) -> tuple[bytes, Score]:
+        """The JPEG image that extraction makes of decoded planes, and its score."""
+        image = render.to_jpeg(planes, self.form, floor)
+        return image, self.score_jpeg(image)

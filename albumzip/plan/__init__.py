@@ -1,0 +1,1 @@
+"""Which photo is predicted from which."""

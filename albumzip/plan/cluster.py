@@ -1,0 +1,47 @@
+"""Adaptive clustering: as many clusters as the photos' differences call for."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from albumzip.photo.planes import Array
+from albumzip.plan.describe import Photo
+
+MAX_CLUSTER = 32
+
+_THRESHOLD = 0.045  # mean histogram distance at which two clusters stay apart
+_MOMENT = 60.0  # seconds; photos taken this close count as up to twice as alike
+
+
+def cluster_by_energy(photos: Sequence[Photo]) -> list[list[int]]:
+    """Each cluster as the sorted numbers of its photos."""
+    return sorted(_split(distances(photos), np.arange(len(photos)), _THRESHOLD))
+
+
+def distances(photos: Sequence[Photo]) -> Array:
+    histograms = np.array([photo.histogram for photo in photos])
+    apart = np.array([np.abs(histograms - row).sum(axis=1) for row in histograms])
+    times = np.array([np.nan if photo.taken is None else photo.taken for photo in photos])
+    gaps = np.nan_to_num(np.abs(times[:, None] - times), nan=np.inf)
+    return apart * (1 - 0.5 * np.exp(-gaps / _MOMENT))
+
+
+def _split(apart: Array, members: Array, threshold: float) -> Iterator[list[int]]:
+    within = apart[np.ix_(members, members)]
+    if threshold < 1e-4:  # all alike: cut them in file order
+        labels = np.arange(len(members)) // MAX_CLUSTER
+    elif within.max() < threshold:
+        labels = np.zeros(len(members), int)
+    else:
+        from sklearn.cluster import AgglomerativeClustering  # takes over a second
+
+        model = AgglomerativeClustering(
+            None, metric="precomputed", linkage="average", distance_threshold=threshold
+        )
+        labels = model.fit_predict(within)
+    for label in np.unique(labels):
+        cluster = members[labels == label]
+        if len(cluster) <= MAX_CLUSTER:
+            yield cluster.tolist()
+        else:
+            yield from _split(apart, cluster, threshold * 0.7)

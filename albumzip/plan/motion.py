@@ -1,0 +1,81 @@
+"""Block-wise sums of absolute differences (SAD), after motion or intra prediction."""
+
+import cv2
+import numpy as np
+
+from albumzip.codec.jit import compiled
+from albumzip.photo.planes import Array
+
+BLOCK = 8
+
+
+def intra_sad(picture: Array) -> Array:
+    """For each block, the SAD of the best of DC, vertical and horizontal prediction."""
+    rows, columns = (side // BLOCK for side in picture.shape)
+    bordered = np.pad(picture, ((1, 0), (1, 0)), mode="edge").astype(np.int16)
+    height, width = rows * BLOCK, columns * BLOCK
+    blocks = bordered[1 : height + 1, 1 : width + 1].reshape(rows, BLOCK, columns, BLOCK)
+    above = bordered[:height:BLOCK, 1 : width + 1].reshape(rows, 1, columns, BLOCK)
+    left = bordered[1 : height + 1, :width:BLOCK].reshape(rows, BLOCK, columns, 1)
+    level = (above.sum(3, keepdims=True) + left.sum(1, keepdims=True)) // (2 * BLOCK)
+    return np.min([np.abs(blocks - guess).sum(axis=(1, 3)) for guess in (above, left, level)], 0)
+
+
+def global_motion(picture: Array, reference: Array) -> Array:
+    """A vector field that holds the pictures' overall shift, to start a search from."""
+    (x, y), _ = cv2.phaseCorrelate(picture.astype(np.float32), reference.astype(np.float32))
+    return uniform_motion(picture, *np.rint(np.nan_to_num([x, y])).astype(int))
+
+
+def uniform_motion(picture: Array, x: int = 0, y: int = 0) -> Array:
+    return np.full((picture.shape[0] // BLOCK, picture.shape[1] // BLOCK, 2), (x, y), np.int64)
+
+
+def reversed_motion(vectors: Array) -> Array:
+    """Starting points for the opposite direction: each vector, turned round at its tip."""
+    rows, columns = vectors.shape[:2]
+    y, x = np.mgrid[:rows, :columns]
+    tip_x = np.clip(x + np.rint(vectors[..., 0] / BLOCK).astype(int), 0, columns - 1)
+    tip_y = np.clip(y + np.rint(vectors[..., 1] / BLOCK).astype(int), 0, rows - 1)
+    result = -vectors
+    result[tip_y, tip_x] = -vectors
+    return result
+
+
+def inter_sad(picture: Array, reference: Array, start: Array) -> tuple[Array, Array]:
+    """For each block, the lowest SAD found and its motion vector (x, y)."""
+    vectors = start.copy()
+    sads = np.zeros(vectors.shape[:2], np.int64)
+    _search(np.ascontiguousarray(picture), np.ascontiguousarray(reference), vectors, sads)
+    return sads, vectors
+
+
+@compiled
+def _search(picture: Array, reference: Array, vectors: Array, sads: Array) -> None:
+    """Try the start, no motion and two neighbours' vectors; then step downhill."""
+    last_y, last_x = reference.shape[0] - BLOCK, reference.shape[1] - BLOCK
+    for row in range(sads.shape[0]):
+        for column in range(sads.shape[1]):
+            top, left = row * BLOCK, column * BLOCK
+            best, best_x, best_y = 1 << 30, 0, 0
+            turn = misses = 0
+            while misses < 8 and turn < 200:
+                if turn < 3:
+                    at_row, at_column = max(row - (turn == 1), 0), max(column - (turn == 2), 0)
+                    x, y = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
+                elif turn == 3:
+                    x = y = 0
+                else:
+                    neighbour = turn % 8 + (turn % 8 >= 4)
+                    x, y = best_x + neighbour % 3 - 1, best_y + neighbour // 3 - 1
+                    misses += 1
+                turn += 1
+                x, y = min(max(left + x, 0), last_x), min(max(top + y, 0), last_y)
+                sad = 0
+                for j in range(BLOCK):
+                    for i in range(BLOCK):
+                        sad += abs(np.int64(picture[top + j, left + i]) - reference[y + j, x + i])
+                if sad < best:
+                    best, best_x, best_y, misses = sad, x - left, y - top, 0
+            sads[row, column] = best
+            vectors[row, column, 0], vectors[row, column, 1] = best_x, best_y

@@ -1,0 +1,1 @@
+"""JPEG to JPEG recompression."""
