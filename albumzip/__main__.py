@@ -1,0 +1,3 @@
+from albumzip.cli import main
+
+main()

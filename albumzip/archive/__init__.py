@@ -1,0 +1,1 @@
+"""Packs, the catalog, and the operations on an archive."""

@@ -1,0 +1,53 @@
+"""A content with its data in memory: what workers make, packs store and readers rebuild."""
+
+import hashlib
+from dataclasses import dataclass
+
+from albumzip.archive.manifest import Lossy
+from albumzip.archive.reports import Method
+from albumzip.codec.stored import Blob, Packed, StoredPicture
+
+
+@dataclass(frozen=True)
+class Holding:
+    """The fields of a manifest's content, with data in place of blob numbers."""
+
+    sha256: str
+    size: int
+    data: Packed | None = None
+    parts: tuple[str, ...] = ()
+    lossy: Lossy | None = None
+    shell: Packed | None = None
+    picture: StoredPicture | None = None
+    note: str | None = None
+
+    @property
+    def blobs(self) -> list[Blob]:
+        """All that is its own, apart from its picture."""
+        return [blob for packed in (self.data, self.shell) if packed for blob in packed.blobs]
+
+    @property
+    def method(self) -> Method:
+        if self.picture:
+            return "predicted" if self.picture.parent else "intra"
+        return "jpeg" if self.lossy else "exact"
+
+    @property
+    def stored_size(self) -> int:
+        size = sum(len(blob.data) for blob in self.blobs)
+        if self.picture:
+            alignment = self.picture.alignment
+            size += len(self.picture.data) + (len(alignment.data) if alignment else 0)
+        return size
+
+
+def sha256(*pieces: bytes) -> str:
+    sha = hashlib.sha256()
+    for piece in pieces:
+        sha.update(piece)
+    return sha.hexdigest()
+
+
+def digest(*pieces: bytes) -> str:
+    """Half a SHA-256, which is ample to detect damage."""
+    return sha256(*pieces)[:32]

@@ -1,0 +1,143 @@
+"""Deciding what each file of the source needs, and reading those that need storing."""
+
+import hashlib
+import stat
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from albumzip.archive import names, scan
+from albumzip.archive.catalog import Catalog, Copy
+from albumzip.archive.manifest import Entry
+from albumzip.archive.reports import PackReport, Problem
+from albumzip.archive.scan import Found
+from albumzip.errors import DamageError, cause
+from albumzip.photo.segments import MAGIC
+from albumzip.settings import Settings
+
+
+@dataclass(frozen=True)
+class Item:
+    """Bytes to store, or the list of a large file's parts, or only a name; with its name."""
+
+    path: str
+    sha256: str | None = None
+    data: bytes | None = None
+    may_be_lossy: bool = False
+    parts: tuple[str, ...] = ()
+    entry: Entry | None = None  # to write once the content is stored; its serial is not yet set
+    is_new: bool = False  # whether it counts as an added file
+
+
+class Intake:
+    def __init__(self, catalog: Catalog, settings: Settings, reread: bool, report: PackReport):
+        self._catalog, self._settings, self._reread, self._report = (
+            catalog,
+            settings,
+            reread,
+            report,
+        )
+        self._taken: set[str] = set()
+        self.held_better = 0  # files that the archive holds at a higher quality than asked
+
+    def must_read(self, found: Found) -> bool:
+        if not found.is_file:
+            return False
+        entry = self._catalog.latest(found.path)
+        if (
+            self._reread
+            or not entry
+            or (entry.size, entry.mtime_ns) != (found.size, found.mtime_ns)
+        ):
+            return True
+        return not self._is_held(entry.content)
+
+    def items(self, found: Found, advance: Callable[[int], None]) -> Iterator[Item]:
+        """What to store for one name. `advance` gets the bytes that need no more work."""
+        if not self.must_read(found):
+            latest = self._catalog.latest(found.path)
+            yield from self._named(found, latest.content if latest and found.is_file else None)
+            return
+        try:
+            yield from self._read(scan.refreshed(found), advance)
+        except OSError as error:
+            self._report.failures.append(Problem(found.path, cause(error)))
+
+    def _read(self, found: Found, advance: Callable[[int], None]) -> Iterator[Item]:
+        whole, parts, small = hashlib.sha256(), [], None
+        for data in scan.read_parts(found):
+            whole.update(data)
+            if len(data) == found.size:
+                small = data
+                continue
+            parts.append(hashlib.sha256(data).hexdigest())
+            if self._take(parts[-1], exactly=True):
+                yield Item(found.path, parts[-1], data)
+            else:
+                advance(len(data))
+        sha256 = whole.hexdigest()
+        original = self._catalog.originals.get(sha256[:32])
+        if original and not self._settings.exact and self._is_sound(original):
+            sha256 = original  # albumzip restored this file, and holds what it was made from
+        elif self._take(sha256):
+            lossy = not self._settings.exact and small is not None and small.startswith(MAGIC)
+            entry = _entry(found, sha256)
+            yield Item(found.path, sha256, small, lossy, tuple(parts), entry, is_new=True)
+            return
+        advance(len(small or b""))
+        yield from self._named(found, sha256)
+
+    def _named(self, found: Found, sha256: str | None) -> Iterator[Item]:
+        """A name for something that needs no storing."""
+        entry, latest = _entry(found, sha256), self._catalog.latest(found.path)
+        is_new = not latest or (latest.content, latest.link) != (entry.content, entry.link)
+        if not is_new and not entry.is_folder:
+            self._report.unchanged += 1
+        if copy := self._catalog.best(sha256):
+            lossy = copy.content.lossy
+            self.held_better += bool(lossy and lossy.floor > self._settings.quality)
+        if is_new or not latest or _status(latest) != _status(entry):
+            yield Item(found.path, sha256, entry=entry, is_new=is_new and not entry.is_folder)
+
+    def _take(self, sha256: str, exactly: bool = False) -> bool:
+        """Whether these bytes are still to be stored. From now on they count as stored."""
+        key = f"{sha256} exactly" if exactly else sha256
+        if key in self._taken or self._is_held(sha256, exactly):
+            return False
+        self._taken.add(key)
+        return True
+
+    def _is_held(self, sha256: str | None, exactly: bool = False) -> bool:
+        return any(
+            self._suffices(copy, exactly)
+            and self._is_readable(copy)
+            and all(self._is_held(part, exactly=True) for part in copy.content.parts)
+            for copy in self._catalog.copies.get(sha256 or "", ())
+        )
+
+    def _is_sound(self, sha256: str) -> bool:
+        return any(self._is_readable(copy) for copy in self._catalog.copies[sha256])
+
+    def _suffices(self, copy: Copy, exactly: bool) -> bool:
+        lossy = copy.content.lossy
+        if lossy is None:
+            return not (exactly and copy.content.parts)
+        return not (exactly or self._settings.exact) and lossy.floor >= self._settings.quality
+
+    def _is_readable(self, copy: Copy) -> bool:
+        if self._reread:
+            try:
+                copy.pack.load(copy.content)
+            except DamageError:
+                return False
+        return True
+
+
+def _entry(found: Found, sha256: str | None) -> Entry:
+    link = None if found.link is None else names.to_stored(found.link)
+    mode = stat.S_IMODE(found.mode)
+    mtime_ns = min(max(found.mtime_ns, -(2**63)), 2**63 - 1)
+    return Entry(names.to_stored(found.path), 1, mtime_ns, mode, found.size, sha256, link)
+
+
+def _status(entry: Entry) -> tuple[int, int, int]:
+    return entry.size, entry.mtime_ns, entry.mode

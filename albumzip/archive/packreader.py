@@ -1,0 +1,141 @@
+"""Reading a pack without trusting its ZIP headers, so that damage there costs nothing."""
+
+import hashlib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import IO
+
+from albumzip.archive import manifest
+from albumzip.archive.holding import Holding
+from albumzip.archive.manifest import BlobRecord, Content, Manifest, Stream
+from albumzip.codec import exact
+from albumzip.codec.stored import Blob, Packed, StoredPicture
+from albumzip.errors import DamageError, cause
+
+FIRST_MEMBER, LAST_MEMBER = "manifest.json.zst", "copy.json.zst"
+
+_EXTENSIONS = {"raw": "bin", "zstd": "zst", "lepton": "lep", "hevc": "hevc"}
+_LOCAL_HEADER = 30  # bytes before a member's name
+_MANIFEST_START = _LOCAL_HEADER + len(FIRST_MEMBER)
+
+
+def member_name(number: int, record: BlobRecord) -> str:
+    return f"{number}.{_EXTENSIONS[record.codec]}"
+
+
+def name_for(path: Path) -> str:
+    """The name that a pack with this file's bytes has."""
+    with path.open("rb") as file:
+        return f"{hashlib.file_digest(file, 'sha256').hexdigest()[:32]}.zip"
+
+
+@dataclass(eq=False)
+class Pack:
+    path: Path
+    manifest: Manifest
+    manifest_length: int
+    used_copy: bool = False
+
+    @classmethod
+    def open(cls, path: Path) -> "Pack":
+        try:
+            with path.open("rb") as file:
+                file.seek(_MANIFEST_START)
+                return cls(path, *manifest.decode(_pieces(file)))
+        except (DamageError, OSError) as error:
+            try:
+                with zipfile.ZipFile(path) as pack, pack.open(LAST_MEMBER) as copy:
+                    return cls(path, *manifest.decode(_pieces(copy)), used_copy=True)
+            except manifest.NewerFormatError:
+                raise
+            except Exception:  # zipfile raises nearly anything on damaged input
+                raise DamageError(cause(error)) from error
+
+    def is_intact(self) -> bool:
+        """Whether every byte is as it was written."""
+        try:
+            return name_for(self.path) == self.path.name
+        except OSError:
+            return False
+
+    def load(self, content: Content) -> Holding:
+        """The content's data, and of its ancestors the pictures alone."""
+        return Holding(
+            content.sha256,
+            content.size,
+            data=self._stream(content.data) if content.data else None,
+            parts=content.parts,
+            lossy=content.lossy,
+            shell=self._stream(content.shell) if content.shell else None,
+            picture=None if content.picture is None else self.picture(content.picture),
+            note=content.note,
+        )
+
+    def picture(self, number: int) -> StoredPicture:
+        record = self.manifest.pictures[number]
+        try:
+            parent = None if record.parent is None else self.picture(record.parent)
+        except DamageError as error:
+            raise DamageError(f"a photo that it is predicted from is damaged in {self}") from error
+        alignment = None if record.alignment is None else self.blob(record.alignment)
+        return StoredPicture(self.blob(record.blob).data, record.digest, parent, alignment)
+
+    def ancestry(self, number: int) -> tuple[int, ...]:
+        """Picture numbers from the root down to this one. They sort depth first."""
+        parent = self.manifest.pictures[number].parent
+        return (number,) if parent is None else (*self.ancestry(parent), number)
+
+    def stored_size(self, content: Content) -> int:
+        blobs = [
+            blob for stream in (content.data, content.shell) if stream for blob in stream.blobs
+        ]
+        if content.picture is not None:
+            picture = self.manifest.pictures[content.picture]
+            blobs += [blob for blob in (picture.blob, picture.alignment) if blob is not None]
+        return sum(self.manifest.blobs[blob].length for blob in blobs)
+
+    def blob(self, number: int) -> Blob:
+        """The blob, checked, and free of any dictionary."""
+        record = self.manifest.blobs[number]
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self._starts[number])
+                data = file.read(record.length)
+        except OSError as error:
+            raise DamageError(f"{self} cannot be read: {cause(error)}") from error
+        if len(data) != record.length or zlib.crc32(data) != record.crc:
+            raise DamageError(f"its data is damaged in {self}")
+        blob = Blob(record.codec, data, record.size)
+        if not record.dictionary:
+            return blob
+        return Blob("raw", exact.expand(blob, self._dictionary(record.dictionary)), record.size)
+
+    def __str__(self) -> str:
+        return f"packs/{self.path.name}"
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        starts, position = [], _MANIFEST_START + self.manifest_length
+        for number, record in enumerate(self.manifest.blobs):
+            starts.append(position + _LOCAL_HEADER + len(member_name(number, record)))
+            position = starts[-1] + record.length
+        return starts
+
+    def _stream(self, stream: Stream) -> Packed:
+        return Packed(self.blob(stream.base), tuple((at, self.blob(n)) for at, n in stream.inserts))
+
+    def _dictionary(self, copies: tuple[int, ...]) -> bytes:
+        for copy in copies[:-1]:
+            try:
+                return exact.expand(self.blob(copy))
+            except DamageError:
+                continue
+        return exact.expand(self.blob(copies[-1]))
+
+
+def _pieces(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(file.read, 16_384), b"")

@@ -1,0 +1,118 @@
+"""Laying out a pack: a plain ZIP with the manifest first and last, and the blobs between."""
+
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from albumzip.archive import dictionaries, manifest
+from albumzip.archive.holding import Holding
+from albumzip.archive.manifest import (
+    BlobRecord,
+    Content,
+    Entry,
+    Manifest,
+    PictureRecord,
+    Removal,
+    Stream,
+)
+from albumzip.archive.packreader import FIRST_MEMBER, LAST_MEMBER, member_name
+from albumzip.codec.stored import Blob, Packed, StoredPicture
+
+_FULL_BYTES = 32 << 20
+_FULL_RECORDS = 4000
+
+
+@dataclass
+class Cargo:
+    """What one pack is to hold."""
+
+    serials: list[int] = field(default_factory=list)
+    holdings: list[Holding] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    removals: list[Removal] = field(default_factory=list)
+    size: int = 0
+
+    def add(self, holding: Holding) -> None:
+        self.holdings.append(holding)
+        self.size += holding.stored_size
+
+    @property
+    def is_full(self) -> bool:
+        records = len(self.holdings) + len(self.entries) + len(self.removals)
+        return self.size >= _FULL_BYTES or records >= _FULL_RECORDS
+
+
+def write_pack(file: BinaryIO, cargo: Cargo) -> None:
+    """The same cargo always gives the same bytes."""
+    layout = _Layout()
+    shells = layout.add_shells([holding.shell.base for holding in cargo.holdings if holding.shell])
+    contents = [
+        layout.add_content(holding, shells.pop(0) if holding.shell else None)
+        for holding in cargo.holdings
+    ]
+    header = manifest.encode(
+        Manifest(
+            manifest.FORMAT,
+            tuple(sorted(set(cargo.serials))),
+            tuple(record for record, _ in layout.blobs),
+            tuple(layout.pictures),
+            tuple(contents),
+            tuple(cargo.entries),
+            tuple(cargo.removals),
+        )
+    )
+    blobs = [(member_name(n, record), data) for n, (record, data) in enumerate(layout.blobs)]
+    with zipfile.ZipFile(file, "w") as pack:
+        for name, data in [(FIRST_MEMBER, header), *blobs, (LAST_MEMBER, header)]:
+            pack.writestr(zipfile.ZipInfo(name), data)
+
+
+class _Layout:
+    def __init__(self) -> None:
+        self.blobs: list[tuple[BlobRecord, bytes]] = []
+        self.pictures: list[PictureRecord] = []
+        self._numbers: dict[StoredPicture, int] = {}
+
+    def add_shells(self, bases: list[Blob]) -> list[tuple[Blob, tuple[int, ...]]]:
+        """Store the dictionaries. Returns each base as it is to be stored, with its dictionary."""
+        result: list[tuple[Blob, tuple[int, ...]]] = [(base, ()) for base in bases]
+        for dictionary, recoded in dictionaries.share(bases):
+            copies = tuple(self._add_blob(dictionary) for _ in range(dictionaries.COPIES))
+            for at, blob in recoded.items():
+                result[at] = blob, copies
+        return result
+
+    def add_content(self, holding: Holding, base: tuple[Blob, tuple[int, ...]] | None) -> Content:
+        shell = None
+        if holding.shell and base:
+            shell = self._add_stream(Packed(base[0], holding.shell.inserts), base[1])
+        return Content(
+            holding.sha256,
+            holding.size,
+            data=self._add_stream(holding.data) if holding.data else None,
+            parts=holding.parts,
+            lossy=holding.lossy,
+            shell=shell,
+            picture=self._add_picture(holding.picture) if holding.picture else None,
+            note=holding.note,
+        )
+
+    def _add_picture(self, picture: StoredPicture) -> int:
+        if picture not in self._numbers:
+            parent = self._add_picture(picture.parent) if picture.parent else None
+            blob = self._add_blob(Blob("hevc", picture.data, len(picture.data)))
+            alignment = self._add_blob(picture.alignment) if picture.alignment else None
+            self._numbers[picture] = len(self.pictures)
+            self.pictures.append(PictureRecord(blob, picture.digest, parent, alignment))
+        return self._numbers[picture]
+
+    def _add_stream(self, packed: Packed, dictionary: tuple[int, ...] = ()) -> Stream:
+        base = self._add_blob(packed.base, dictionary)
+        return Stream(base, tuple((at, self._add_blob(blob)) for at, blob in packed.inserts))
+
+    def _add_blob(self, blob: Blob, dictionary: tuple[int, ...] = ()) -> int:
+        crc = zlib.crc32(blob.data)
+        record = BlobRecord(blob.codec, len(blob.data), blob.size, crc, dictionary)
+        self.blobs.append((record, blob.data))
+        return len(self.blobs) - 1

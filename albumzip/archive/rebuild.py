@@ -1,0 +1,137 @@
+"""From holdings back to files. Nothing is handed on before it has matched its hash."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from albumzip.archive.catalog import Catalog, Copy
+from albumzip.archive.holding import Holding, digest, sha256
+from albumzip.archive.manifest import Lossy
+from albumzip.codec import exact
+from albumzip.codec.stored import Packed
+from albumzip.errors import DamageError, UnsuitableError
+from albumzip.photo.shell import Shell, fill_shell
+
+if TYPE_CHECKING:
+    from albumzip.codec.chain import ChainDecoder
+    from albumzip.photo.planes import Planes
+    from albumzip.photo.source import Form
+
+
+@dataclass(frozen=True)
+class LossyPhoto:
+    """A lossy photo, decoded and checked: its planes, or else its JPEG image."""
+
+    facts: Lossy
+    shell: Shell
+    planes: "Planes | None" = None
+    image: bytes = b""
+
+    def jpeg(self) -> bytes:
+        image = self.image
+        if self.planes:
+            from albumzip.photo import render
+
+            image = render.to_jpeg(self.planes, self._form(), self.facts.floor)
+        try:
+            return fill_shell(self.shell, image)
+        except UnsuitableError as error:
+            raise DamageError(f"its stored metadata does not fit: {error}") from error
+
+    def png(self) -> bytes:
+        from albumzip.photo import render, source
+
+        try:
+            if self.planes:
+                rgb = render.to_rgb(self.planes, self._form())
+                # Any small image will do to make the shell a file that Pillow reads.
+                stub = render.encode_rgb(rgb[:8, :8], self._form(), 50)
+                return render.to_png(rgb, fill_shell(Shell(self.shell.data), stub))
+            return render.to_png(source.read_rgb(self.image), self.jpeg())
+        except UnsuitableError as error:
+            raise DamageError(str(error)) from error
+
+    def _form(self) -> "Form":
+        from albumzip.photo.source import Form
+
+        facts = self.facts
+        return Form(facts.width, facts.height, facts.sampling, facts.progressive)
+
+
+class Rebuilder:
+    """For one thread. The image libraries load with the first picture."""
+
+    def __init__(self, catalog: Catalog, unpack: Callable[[Packed], bytes] = exact.unpack) -> None:
+        self._catalog, self._unpack = catalog, unpack
+        self._decoder: ChainDecoder | None = None
+        self.degraded: DamageError | None = None  # why the last file came from a lesser copy
+
+    def open(self, sha: str) -> LossyPhoto | Iterator[bytes]:
+        """The best sound copy of a file. Exact bytes may still raise DamageError at their end."""
+        copies, failure = self._catalog.copies.get(sha, []), None
+        for copy in copies:
+            self.degraded = failure if copy.rank < copies[0].rank else None
+            try:
+                return self.open_copy(copy)
+            except DamageError as error:
+                failure = failure or error
+        raise failure or DamageError("its data is missing")
+
+    def open_copy(self, copy: Copy) -> LossyPhoto | Iterator[bytes]:
+        holding = copy.pack.load(copy.content)
+        if holding.lossy:
+            return self._photo(holding, holding.lossy)
+        return self._joined(holding) if holding.parts else iter([self._bytes(holding)])
+
+    def _photo(self, holding: Holding, facts: Lossy) -> LossyPhoto:
+        assert holding.shell
+        shell = Shell(self._unpack(holding.shell), facts.index_to_end)
+        image = self._unpack(holding.data) if holding.data else b""
+        if digest(shell.data, image) != facts.digest:
+            raise DamageError("its metadata or image does not match its checksum")
+        if not holding.picture:
+            return LossyPhoto(facts, shell, image=image)
+        from albumzip.codec.chain import ChainDecoder
+
+        self._decoder = self._decoder or ChainDecoder()
+        planes = self._decoder.planes(holding.picture)
+        if planes.size[0] < facts.width or planes.size[1] < facts.height:
+            raise DamageError("its picture is smaller than its description")
+        return LossyPhoto(facts, shell, planes)
+
+    def _bytes(self, holding: Holding) -> bytes:
+        assert holding.data
+        data = self._unpack(holding.data)
+        if sha256(data) != holding.sha256:
+            raise DamageError("its bytes do not match their checksum")
+        return data
+
+    def _joined(self, holding: Holding) -> Iterator[bytes]:
+        whole, size = hashlib.sha256(), 0
+        for part in holding.parts:
+            data = self._part(part)
+            whole.update(data)
+            size += len(data)
+            if size > holding.size:
+                break
+            yield data
+        if whole.hexdigest() != holding.sha256 or size != holding.size:
+            raise DamageError("its bytes do not match their checksum")
+
+    def _part(self, sha: str) -> bytes:
+        failure = DamageError("a part of it is missing")
+        for copy in self._catalog.copies.get(sha, ()):
+            if copy.content.data and not copy.content.lossy:
+                try:
+                    return self._bytes(copy.pack.load(copy.content))
+                except DamageError as error:
+                    failure = error
+        raise failure
+
+
+def drain(opened: LossyPhoto | Iterator[bytes]) -> None:
+    """Finish the checks of an opened file."""
+    if not isinstance(opened, LossyPhoto):
+        for _ in opened:
+            pass

@@ -1,0 +1,86 @@
+"""What operations on an archive return. All of it is public."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+Method = Literal["intra", "predicted", "jpeg", "exact"]
+Progress = Callable[[int, int], None]
+"""Called with the bytes done and the bytes in all."""
+
+
+def no_progress(done: int, total: int) -> None:
+    """The default where nobody watches."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something that went wrong with one file, or with one pack of the archive."""
+
+    path: str
+    message: str
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    """One version of a file or link in an archive."""
+
+    path: str
+    method: Method
+    parent: str | None
+    original_bytes: int
+    stored_bytes: int
+    score: float | None
+    version: int
+    mtime_ns: int
+    link: str | None
+    note: str | None
+
+
+@dataclass
+class Report:
+    """The outcome of an operation that goes on when single files fail."""
+
+    files: int = 0
+    failures: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+@dataclass
+class PackReport(Report):
+    """`files` counts those added. The bytes, methods and score are theirs."""
+
+    archive: Path = field(default_factory=Path)
+    unchanged: int = 0
+    original_bytes: int = 0
+    stored_bytes: int = 0
+    methods: dict[Method, int] = field(
+        default_factory=lambda: {"intra": 0, "predicted": 0, "jpeg": 0, "exact": 0}
+    )
+    lowest_score: float | None = None
+
+
+@dataclass
+class ExtractReport(Report):
+    """`files` counts those written, and `kept` those that were there already."""
+
+    kept: int = 0
+
+
+@dataclass
+class VerifyReport(Report):
+    """`files` counts those found sound, and `lossy` those of them that are not byte-exact."""
+
+    lossy: int = 0
+
+
+@dataclass
+class CompactReport(Report):
+    """`files` counts those that the archive holds afterwards."""
+
+    freed_bytes: int = 0

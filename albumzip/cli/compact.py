@@ -1,0 +1,22 @@
+"""albumzip compact"""
+
+from typing import Annotated
+
+import typer
+
+import albumzip
+from albumzip.cli import output
+from albumzip.cli.options import ArchivePath, AsJson
+
+
+def run(
+    archive: ArchivePath,
+    accept_loss: Annotated[
+        bool, typer.Option("--accept-loss", help="Stop reporting packs that are missing for good.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Free the space of removed and superseded data."""
+    with output.progress_bar("Compacting") as progress:
+        report = albumzip.open_archive(archive).compact(accept_loss=accept_loss, progress=progress)
+    output.finish(report, [f"Freed {output.size(max(report.freed_bytes, 0))}."], as_json)

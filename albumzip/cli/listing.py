@@ -1,0 +1,69 @@
+"""albumzip list"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+import albumzip
+from albumzip import FileInfo
+from albumzip.archive.names import printable
+from albumzip.archive.reports import Report
+from albumzip.cli import output
+from albumzip.cli.options import ArchivePath, AsJson, Patterns
+
+_ROW = "{:<9}  {:>9}  {:>9}  {:>5}  {}"
+
+
+def run(
+    archive: ArchivePath,
+    patterns: Patterns = None,
+    tree: Annotated[bool, typer.Option("--tree", help="Draw the reference trees.")] = False,
+    all_versions: Annotated[
+        bool, typer.Option("--all-versions", help="Include older versions of changed files.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show what an archive holds."""
+    opened = albumzip.open_archive(archive)
+    files = opened.files(patterns or (), all_versions=all_versions)
+    if as_json:
+        print("[" + ",\n ".join(json.dumps(vars(info)) for info in files) + "]")
+    else:
+        print("\n".join(_table(files, tree, all_versions)))
+    output.finish(Report(failures=opened.problems), [])
+
+
+def _table(files: list[FileInfo], tree: bool, all_versions: bool) -> Iterator[str]:
+    yield _ROW.format("method", "original", "stored", "score", "path")
+    for branch, info in _as_trees(files) if tree else (("", info) for info in files):
+        name = info.path if info.link is None else f"{info.path} -> {info.link}"
+        if all_versions or info.version > 1:
+            name += f"  (version {info.version})"
+        sizes = output.size(info.original_bytes), output.size(info.stored_bytes)
+        score = "-" if info.score is None else f"{info.score:.1f}"
+        yield _ROW.format(info.method, *sizes, score, branch + printable(name))
+    original = output.size(sum(info.original_bytes for info in files))
+    stored = output.size(sum(info.stored_bytes for info in files))
+    yield _ROW.format("total", original, stored, "", output.counted(len(files), "file"))
+
+
+def _as_trees(files: list[FileInfo]) -> Iterator[tuple[str, FileInfo]]:
+    paths = {info.path for info in files}
+    children: dict[str | None, list[FileInfo]] = defaultdict(list)
+    for info in files:
+        children[info.parent if info.parent in paths else None].append(info)
+
+    def branches(info: FileInfo, own: str, below: str) -> Iterator[tuple[str, FileInfo]]:
+        yield own, info
+        own_children = children.pop(info.path, [])
+        for child in own_children:
+            last = child is own_children[-1]
+            corner, rail = ("└── ", "    ") if last else ("├── ", "│   ")
+            yield from branches(child, below + corner, below + rail)
+
+    while children:  # parents are named by path, so versions of files can form a circle
+        for root in children.pop(None if None in children else next(iter(children))):
+            yield from branches(root, "", "")

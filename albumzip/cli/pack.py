@@ -1,0 +1,84 @@
+"""albumzip pack"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import albumzip
+from albumzip.cli import output
+from albumzip.cli.options import AsJson, Jobs
+from albumzip.settings import DEFAULT_QUALITY, Effort, Strategy
+
+
+def run(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="The folder to pack.")],
+    archive: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="ARCHIVE", help="Default: ./SOURCE.albumzip"),
+    ] = None,
+    quality: Annotated[
+        float | None,
+        typer.Option(
+            "--quality",
+            "-q",
+            metavar="SCORE",
+            help="Lowest SSIMULACRA 2 score of any photo: 70 is high quality, 80 (the default) "
+            "is not noticeable side by side, 90 is visually lossless.",
+        ),
+    ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Keep every byte.")] = False,
+    strategy: Annotated[Strategy, typer.Option(help="How photos are coded.")] = Strategy.ALIGNED,
+    effort: Annotated[Effort, typer.Option(help="Time against size.")] = Effort.DEFAULT,
+    jobs: Jobs = None,
+    reread: Annotated[
+        bool,
+        typer.Option(
+            "--reread", help="Read files that look unchanged too, and replace damaged data."
+        ),
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Add a folder's new and changed files to an archive.
+
+    JPEG photos are coded lossily unless --exact is given. Originals are only read.
+    """
+    if not exact:
+        floor = DEFAULT_QUALITY if quality is None else quality
+        output.say(
+            f"This mode is lossy: each JPEG keeps a SSIMULACRA 2 score of at least {floor:g}, "
+            "but not its bytes. Use --exact to keep every byte."
+        )
+    with output.progress_bar("Packing") as progress:
+        report = albumzip.pack(
+            source,
+            archive,
+            quality=quality,
+            exact=exact,
+            strategy=strategy,
+            effort=effort,
+            jobs=jobs,
+            reread=reread,
+            progress=progress,
+        )
+    output.finish(report, _summary(report), as_json)
+
+
+def _summary(report: albumzip.PackReport) -> list[str]:
+    unchanged = f"; {report.unchanged:,} unchanged" if report.unchanged else ""
+    lines = [f"Added {output.counted(report.files, 'file')} to {report.archive}{unchanged}."]
+    if report.files:
+        before, after = report.original_bytes, report.stored_bytes
+        saved = f"saved {output.size(before - after)} ({1 - after / max(before, 1):.0%})"
+        sizes = f"{output.size(before)} became {output.size(after)}"
+        lines.append(f"{sizes}: {saved if after < before else 'saved nothing'}.")
+        lines.append(
+            f"Methods: {', '.join(f'{n:,} {name}' for name, n in report.methods.items())}."
+        )
+    if report.lowest_score is not None:
+        lines.append(f"Lowest score: {report.lowest_score:.2f}.")
+    if report.failures:
+        lines.append(
+            f"Not everything is in the archive: {output.counted(len(report.failures), 'error')}."
+        )
+    return lines
