@@ -149,6 +149,7 @@ class Catalog:
                 original_bytes=copy.content.size if copy else entry.size,
                 stored_bytes=self._stored_size(copy, counted) if copy else 0,
                 score=lossy.score if lossy else None,
+                worst_region=lossy.worst_region if lossy else None,
                 version=version.number,
                 mtime_ns=entry.mtime_ns,
                 link=None if entry.link is None else names.from_stored(entry.link),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from albumzip.archive import names, scan
 from albumzip.archive.catalog import Catalog, Copy
 from albumzip.archive.manifest import Entry
+from albumzip.archive.plain import ASKED_EXACT
 from albumzip.archive.reports import PackReport, Problem
 from albumzip.archive.scan import Found
 from albumzip.errors import DamageError, cause
@@ -93,8 +94,10 @@ class Intake:
         if not is_new and not entry.is_folder:
             self._report.unchanged += 1
         if copy := self._catalog.best(sha256):
-            lossy = copy.content.lossy
-            self.held_better += bool(lossy and lossy.floor > self._settings.quality)
+            asked = copy.content.lossy or (copy.content.note == ASKED_EXACT)
+            self.held_better += bool(
+                asked and copy.rank > self._settings.quality and not self._settings.exact
+            )
         if is_new or not latest or _status(latest) != _status(entry):
             yield Item(found.path, sha256, entry=entry, is_new=is_new and not entry.is_folder)
 

@@ -61,7 +61,9 @@ def pack(
             raise
         shipper.flush()
     if intake.held_better:
-        message = f"{intake.held_better} photos are already held at a higher quality, and stay so"
+        message = (
+            f"photos already held exactly or at a higher quality stay so ({intake.held_better})"
+        )
         report.warnings.append(Problem(str(archive), message))
     return report
 
@@ -101,9 +103,13 @@ def _code_batch(
 ) -> None:
     """Data first, then the items that only refer to data."""
     others = [item for item in batch if item.data is not None and not item.may_be_lossy]
-    for item, holding in _code_exactly(others, workers):
-        defect = plain.defect(item.data or b"") if item.entry else None
-        shipper.add(item, holding, defect and f"{defect}; stored exactly")
+    for item, holding in _code_exactly(
+        others, workers, plain.ASKED_EXACT if settings.exact else None
+    ):
+        trouble = plain.defect(item.data or b"") if item.entry else None
+        if holding.note not in (None, plain.ASKED_EXACT):
+            trouble = holding.note
+        shipper.add(item, holding, trouble and f"{trouble}; stored exactly")
         shipper.flush_if_due()
         advance(holding.size)
     if photos := [item for item in batch if item.may_be_lossy]:
@@ -112,7 +118,7 @@ def _code_batch(
         for group in code_photos([item.data or b"" for item in photos], settings, workers, advance):
             for number, outcome in group.items():
                 if isinstance(outcome, AlbumzipError):
-                    ((item, holding),) = _code_exactly([photos[number]], workers)
+                    ((item, holding),) = _code_exactly([photos[number]], workers, str(outcome))
                     shipper.add(item, holding, f"{outcome}; stored exactly")
                 else:
                     shipper.add(photos[number], outcome.holding, outcome.warning)
@@ -126,7 +132,9 @@ def _code_batch(
             shipper.flush_if_due()
 
 
-def _code_exactly(items: list[Item], workers: Workers) -> Iterator[tuple[Item, Holding]]:
+def _code_exactly(
+    items: list[Item], workers: Workers, note: str | None
+) -> Iterator[tuple[Item, Holding]]:
     bundles: list[list[Item]] = []
     size = _BUNDLE_BYTES
     for item in items:
@@ -135,7 +143,9 @@ def _code_exactly(items: list[Item], workers: Workers) -> Iterator[tuple[Item, H
             size = 0
         bundles[-1].append(item)
         size += len(item.data or b"") + 4096
-    futures = [workers.submit(plain.code_several, [i.data for i in bundle]) for bundle in bundles]
+    futures = [
+        workers.submit(plain.code_several, [i.data for i in bundle], note) for bundle in bundles
+    ]
     for bundle, future in zip(bundles, futures, strict=True):
         try:
             holdings = future.result()

@@ -8,13 +8,16 @@ from albumzip.codec.stored import Packed
 from albumzip.errors import BrokenJpegError, UnsuitableError
 from albumzip.photo import segments
 
+ASKED_EXACT = "packed with --exact"
+
 
 def code_exactly(data: bytes, note: str | None = None) -> Holding:
     return Holding(sha256(data), len(data), data=exact.pack(data), note=note)
 
 
-def code_several(files: Sequence[bytes]) -> list[Holding]:
-    return [code_exactly(data) for data in files]
+def code_several(files: Sequence[bytes], note: str | None) -> list[Holding]:
+    """The note is for the JPEGs among them."""
+    return [code_exactly(data, note if data.startswith(segments.MAGIC) else None) for data in files]
 
 
 def code_safely(data: bytes, note: str) -> Holding:

@@ -32,6 +32,7 @@ class FileInfo:
     original_bytes: int
     stored_bytes: int
     score: float | None
+    worst_region: float | None
     version: int
     mtime_ns: int
     link: str | None

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from albumzip.photo.planes import CHROMA_STEPS, Array, Planes
+from albumzip.photo.planes import Array, Planes, padded
 from albumzip.photo.source import GREY, Form, opened
 
 ORIENTATION = 0x0112
@@ -28,15 +28,17 @@ _FINE_FROM = 87  # above this floor, the usual tables would use up most of the a
 
 
 def to_rgb(planes: Planes, form: Form) -> Array:
-    channels = _full_size(planes, form, cv2.INTER_LINEAR)
-    return cv2.transform(cv2.merge(channels), _TO_RGB)
+    """Chroma is scaled up as libjpeg does it, which repeats samples for 4:1:1."""
+    return _rgb(planes, form, cv2.INTER_NEAREST if form.sampling == "411" else cv2.INTER_LINEAR)
 
 
 def to_jpeg(planes: Planes, form: Form, floor: float) -> bytes:
     """The planes as a JPEG of the original's form, losing well under a point of score."""
     slope = 0.7 if floor < _FINE_FROM else 0.2
     if form.sampling in _OPENCV_SAMPLING:
-        return encode_rgb(to_rgb(planes, form), form, 98 if floor < _FINE_FROM else 100)
+        return encode_rgb(
+            _rgb(planes, form, cv2.INTER_NEAREST), form, 98 if floor < _FINE_FROM else 100
+        )
     # libjpeg averages chroma down again, which undoes the repetition exactly.
     channels = [Image.fromarray(c) for c in _full_size(planes, form, cv2.INTER_NEAREST)]
     grey = form.sampling == GREY
@@ -51,7 +53,7 @@ def encode_rgb(rgb: Array, form: Form, quality: int) -> bytes:
         return _save(image, form, quality=quality)
     options = [
         *(cv2.IMWRITE_JPEG_QUALITY, quality),
-        *(cv2.IMWRITE_JPEG_PROGRESSIVE, form.progressive),
+        *(cv2.IMWRITE_JPEG_PROGRESSIVE, int(form.progressive)),
         *(cv2.IMWRITE_JPEG_SAMPLING_FACTOR, _OPENCV_SAMPLING[form.sampling]),
     ]
     return cv2.imencode(".jpg", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), options)[1].tobytes()
@@ -71,11 +73,20 @@ def to_png(rgb: Array, jpeg: bytes) -> bytes:
     return out.getvalue()
 
 
+def _rgb(planes: Planes, form: Form, method: int) -> Array:
+    return cv2.transform(cv2.merge(_full_size(planes, form, method)), _TO_RGB)
+
+
 def _full_size(planes: Planes, form: Form, method: int) -> list[Array]:
     planes = planes.cropped(*form.padded_size).with_chroma(form.chroma)
     planes = planes.cropped(form.width, form.height)
-    across, down = CHROMA_STEPS[form.chroma]
-    chroma = [cv2.resize(p, None, fx=across, fy=down, interpolation=method) for p in planes.all[1:]]
+    across, down = form.steps
+    chroma = [planes.cb, planes.cr]
+    if form.steps != planes.steps:  # a sampling that HEVC lacks
+        size = (-(-form.width // across), -(-form.height // down))
+        whole = (padded(plane, size[0] * across, size[1] * down) for plane in chroma)
+        chroma = [cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in whole]
+    chroma = [cv2.resize(p, None, fx=across, fy=down, interpolation=method) for p in chroma]
     return [plane[: form.height, : form.width] for plane in (planes.y, *chroma)]
 
 

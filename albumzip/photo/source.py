@@ -47,6 +47,11 @@ class Form:
         return width, height
 
     @property
+    def steps(self) -> tuple[int, int]:
+        """Luma samples per chroma sample, across and down."""
+        return next((steps for steps, name in _SAMPLINGS.items() if name == self.sampling), (2, 2))
+
+    @property
     def chroma(self) -> str:
         """The HEVC chroma format that holds all of its colour samples."""
         if self.sampling in CHROMA_STEPS:
@@ -109,8 +114,8 @@ def read_planes(data: bytes, form: Form) -> Planes:
     if not chroma:
         chroma = [np.full((1, 1), 128, np.uint8)] * 2
     elif form.sampling not in CHROMA_STEPS:
-        x, y = next(steps for steps, name in _SAMPLINGS.items() if name == form.sampling)
-        chroma = [cv2.resize(plane, None, fx=x, fy=y) for plane in chroma]
+        x, y = form.steps
+        chroma = [plane.repeat(y, axis=0).repeat(x, axis=1) for plane in chroma]
     return Planes(
         padded(luma, width, height), *(padded(p, width // across, height // down) for p in chroma)
     )

@@ -12,8 +12,8 @@ from albumzip.plan.describe import Photo
 _FEWEST_MATCHES = 12
 # An aligned P picture's share of the I picture's bytes, against the thumbnails' share of SAD.
 # tools/calibrate_arcs.py measures the points.
-_SAD_SHARES = (0.0, 0.3, 0.5, 0.7, 1.0)
-_BYTE_SHARES = (0.3, 0.7, 0.9, 1.0, 1.1)
+_SAD_SHARES = (0.0, 0.33, 0.5, 0.6, 0.8, 1.0)
+_BYTE_SHARES = (0.3, 0.75, 0.95, 1.02, 1.12, 1.15)
 
 
 @dataclass(frozen=True)

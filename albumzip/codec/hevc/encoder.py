@@ -84,7 +84,10 @@ class Encoder:
             with tempfile.TemporaryDirectory() as folder:
                 lists = Path(folder, "lists")
                 lists.write_text(scaling_lists())
-                return _run(frames, {**_TUNED, **rate, "scaling-list": lists, **self.changes})
+                # libde265 scales 32x32 chroma blocks, which only 4:4:4 has, by the wrong list.
+                largest = 16 if planes.chroma == "444" else 32
+                scaling = {"scaling-list": lists, "max-tu-size": largest}
+                return _run(frames, {**_TUNED, **rate, **scaling, **self.changes})
         except OSError as error:
             raise UnsuitableError(f"no temporary file for x265: {cause(error)}") from error
 

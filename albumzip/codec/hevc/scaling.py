@@ -24,7 +24,9 @@ def scaling_lists() -> str:
                 curve = _LUMA if plane == "LUMA" else _CHROMA
                 steps = _matrix(size, curve)
                 if (size, mode) == (32, "INTER"):
-                    steps[-1] += 1  # x265 writes an invalid SPS if the two 32x32 lists are equal
+                    # libde265 mistakes the 8x8 intra Cb list for this one, so they must be equal.
+                    # And x265 writes an invalid SPS if this one equals the 32x32 intra list.
+                    curve, steps = _CHROMA, _matrix(8, _CHROMA)
                 name = f"{mode}{size}X{size}_{plane}"
                 lines += [f"{name} =", "".join(f"{step}," for step in steps)]
                 if size > 8:

@@ -1,0 +1,98 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import albumzip
+from tests import photos
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def _packed_samples(tmp_path_factory):
+    archive = tmp_path_factory.mktemp("samples") / "archive"
+    assert albumzip.pack(photos.SAMPLES, archive).ok
+    return archive
+
+
+@pytest.fixture
+def samples(_packed_samples, tmp_path):
+    """The sample album's archive, which a test may change."""
+    return shutil.copytree(_packed_samples, tmp_path / "samples.albumzip")
+
+
+@pytest.fixture
+def library(tmp_path):
+    return Library(tmp_path)
+
+
+class Library:
+    """A source folder and its archive."""
+
+    def __init__(self, root):
+        self.root, self.source, self.path = root, root / "Photos", root / "Photos.albumzip"
+        self.source.mkdir()
+
+    def pack(self, files=None, **options):
+        photos.write_tree(self.source, files or {})
+        return albumzip.pack(self.source, self.path, **options)
+
+    @property
+    def archive(self):
+        return albumzip.open_archive(self.path)
+
+    @property
+    def methods(self):
+        return {info.path: info.method for info in self.archive.files()}
+
+    @property
+    def packs(self):
+        return photos.read_tree(self.path / "packs")
+
+    def extracted(self, **options):
+        folder = self.root / f"out{len(os.listdir(self.root))}"
+        assert self.archive.extract(folder, **options).ok
+        return photos.read_tree(folder)
+
+
+@pytest.fixture
+def cli(tmp_path):
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "albumzip", *map(str, arguments)]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+        assert "Traceback" not in result.stderr
+        assert result.returncode == status, result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def program():
+    def find(*names):
+        found = next(filter(None, map(shutil.which, names)), None)
+        return found or pytest.skip(f"{names[0]} is not installed")
+
+    return find
+
+
+@pytest.fixture
+def in_workers(tmp_path, monkeypatch):
+    """Run some code at the start of each worker process."""
+
+    def install(code):
+        photos.write_tree(tmp_path / "site", {"sitecustomize.py": code.encode()})
+        monkeypatch.syspath_prepend(tmp_path / "site")
+
+    return install

@@ -1,0 +1,122 @@
+"""Small files of the kinds that libraries hold."""
+
+import io
+import random
+import struct
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageCms, ImageOps
+
+from albumzip.photo import segments
+from albumzip.photo.segments import make_segment
+from albumzip.quality.ssimulacra2 import score
+
+SAMPLES = Path(__file__).parent.parent / "samples" / "album"
+XMP = b"http://ns.adobe.com/xap/1.0/\0"
+VIDEO = b"\0\0\0\x18ftypmp42" + random.Random(0).randbytes(300)
+
+
+def scene(width=192, height=160, name="coffee_1"):
+    pixels = np.asarray(Image.open(SAMPLES / f"{name}.jpg"))[40:, 100:][:height, :width]
+    growth = ((0, height - pixels.shape[0]), (0, width - pixels.shape[1]), (0, 0))
+    return np.pad(pixels, growth, "symmetric")
+
+
+def jpeg(pixels, mode=None, **options):
+    out = io.BytesIO()
+    image = Image.fromarray(np.ascontiguousarray(pixels))
+    (image.convert(mode) if mode else image).save(out, "JPEG", **{"quality": 97, **options})
+    return out.getvalue()
+
+
+def shown(data):
+    return np.asarray(ImageOps.exif_transpose(Image.open(io.BytesIO(data))).convert("RGB"))
+
+
+def score_of(original, restored):
+    return score(shown(original), shown(restored)).overall
+
+
+def metadata(data):
+    return [data[s.start : s.end] for s in segments.parse(data).segments if s.is_metadata]
+
+
+def with_segments(data, *added):
+    return data[:2] + b"".join(make_segment(*segment) for segment in added) + data[2:]
+
+
+def tagged(data, orientation=1):
+    """With EXIF, GPS, a maker note, XMP, IPTC, a comment and an ICC profile in two segments."""
+    exif = Image.Exif()
+    exif[0x0112], exif[0x010F] = orientation, "Maker"
+    exif.get_ifd(0x8825).update({1: "N", 2: (52.0, 1.0, 2.0)})
+    exif.get_ifd(0x8769)[0x927C] = random.Random(1).randbytes(600)
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    return with_segments(
+        data,
+        (0xE1, exif.tobytes()),
+        (0xE1, XMP + b"<x:xmpmeta xmlns:x='adobe:ns:meta/'/>"),
+        (0xE2, b"ICC_PROFILE\0\1\2" + profile[:300]),
+        (0xE2, b"ICC_PROFILE\0\2\2" + profile[300:]),
+        (0xED, b"Photoshop 3.0\x008BIM\4\4\0\0\0\0\0\x08\x1c\2\x78\0\3Cat"),
+        (0xFE, b"a comment \xff\xd9 with a marker in it"),
+    )
+
+
+def with_mpf(data, attached, order="<", gap=b""):
+    def index(size, offset):
+        tiff = (b"II*\0" if order == "<" else b"MM\0*") + struct.pack(f"{order}IH", 8, 3)
+        tiff += struct.pack(f"{order}HHI4s", 0xB000, 7, 4, b"0100")
+        tiff += struct.pack(f"{order}HHIIHHIII", 0xB001, 4, 1, 2, 0xB002, 7, 32, 50, 0)
+        tiff += struct.pack(f"{order}IIII", 0x20030000, size, 0, 0)
+        return 0xE2, b"MPF\0" + tiff + struct.pack(
+            f"{order}IIII", 0x10001, len(attached), offset, 0
+        )
+
+    size = len(with_segments(data, index(0, 0)))
+    return with_segments(data, index(size, size + len(gap) - 10)) + gap + attached
+
+
+def with_container(data, primary_length=0):
+    items = "".join(
+        f'<rdf:li><Container:Item Item:Semantic="{name}" Item:Length="{length}"/></rdf:li>'
+        for name, length in (("Primary", primary_length), ("MotionPhoto", len(VIDEO)))
+    )
+    xmp = f"<Container:Directory><rdf:Seq>{items}</rdf:Seq></Container:Directory>"
+    return with_segments(data, (0xE1, XMP + xmp.encode())) + VIDEO
+
+
+def with_trailers(data):
+    """The photo with each kind of trailing data that survives lossy coding."""
+    block = b"\0\0\1\x0a\x0e\0\0\0Image_UTC_Data1486666298918"
+    directory = b"SEFH" + struct.pack("<IIHHII", 101, 1, 0, 0xA01, len(block), len(block))
+    preview = jpeg(scene(40, 32))
+    micro = XMP + b'GCamera:MicroVideoOffset="%d"' % len(VIDEO)
+    return {
+        "mpf_little.jpg": with_mpf(data, preview),
+        "mpf_big_with_gap.jpg": with_mpf(data, preview, ">", b"slack"),
+        "motion.jpg": with_container(data),
+        "micro_video.jpg": with_segments(data, (0xE1, micro)) + VIDEO,
+        "samsung.jpg": data + block + directory + struct.pack("<I", len(directory)) + b"SEFT",
+        "zero_padded.jpg": data + bytes(500),
+    }
+
+
+def with_frame_bytes(data, offset, new):
+    """With bytes of a baseline frame header replaced; offset 1 is its marker."""
+    at = next(s.start for s in segments.parse(data).segments if s.marker == 0xC0) + offset
+    return data[:at] + new + data[at + len(new) :]
+
+
+def write_tree(root, files):
+    root.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(data)
+    return root
+
+
+def read_tree(root):
+    paths = (path for path in root.rglob("*") if path.is_file() and not path.is_symlink())
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}

@@ -1,0 +1,43 @@
+import random
+
+import lepton_jpeg_python
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from albumzip.codec import exact
+from albumzip.codec.stored import Blob
+from albumzip.errors import DamageError
+from tests import photos
+
+PHOTO = photos.jpeg(photos.scene())
+
+
+@given(
+    st.lists(
+        st.binary(max_size=50) | st.sampled_from([PHOTO, PHOTO[:900], b"\xff\xd8\xff"]), max_size=4
+    )
+)
+def test_any_bytes_round_trip(pieces):
+    data = b"".join(pieces)
+    assert exact.unpack(exact.pack(data)) == data
+
+
+def test_each_kind_of_data_gets_its_codec():
+    files = (PHOTO, b"text " * 99, random.Random(0).randbytes(999))
+    assert [exact.pack(data).base.codec for data in files] == ["lepton", "zstd", "raw"]
+
+
+def test_previews_inside_other_data_go_through_lepton():
+    packed = exact.pack(b"RAW" + PHOTO + b"gap" + PHOTO)
+    assert [(at, blob.codec) for at, blob in packed.inserts] == [(3, "lepton"), (6, "lepton")]
+
+
+def test_a_silent_lepton_mismatch_is_caught(monkeypatch):
+    monkeypatch.setattr(lepton_jpeg_python, "decompress_bytes", lambda *_: PHOTO[:-1] + b"!")
+    assert exact.pack(PHOTO).base.codec != "lepton"
+
+
+def test_a_blob_cannot_expand_past_its_stated_size():
+    with pytest.raises(DamageError):
+        exact.expand(Blob("zstd", exact.compress(bytes(10**6)).data, 100))

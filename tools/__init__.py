@@ -1,0 +1,1 @@
+"""Scripts for developers. Run them as modules from the checkout: python -m tools.NAME"""

@@ -1,0 +1,1 @@
+"""albumzip beside its peers, on any folder of albums."""

@@ -1,0 +1,56 @@
+"""Measuring a command's cost, and a restored photo's quality."""
+
+import os
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image, ImageOps
+
+from albumzip.photo.planes import Array
+from albumzip.quality.ssimulacra2 import score
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float  # seconds, with all child processes
+    wall: float
+    peak_mb: float  # of the largest single process
+
+
+def cost_of(*command: object) -> Cost:
+    start = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True) as process:
+        messages = process.stderr.read() if process.stderr else ""
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise RuntimeError(f"{command} failed:\n{messages}")
+    wall = time.perf_counter() - start
+    return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
+
+
+def photos_in(album: Path) -> list[Path]:
+    return sorted(path for path in album.rglob("*") if path.suffix.lower() in (".jpg", ".jpeg"))
+
+
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def shown(path: Path) -> Array:
+    with Image.open(path) as image:
+        return np.asarray(ImageOps.exif_transpose(image).convert("RGB"))
+
+
+def quality(original: Array, restored: Array) -> tuple[float, float]:
+    """SSIMULACRA 2, and the PSNR of luma, capped at 60 dB."""
+    luma = (cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) for image in (original, restored))
+    return score(original, restored).overall, min(cv2.PSNR(*luma), 60)
+
+
+def geometric_mean(values: list[float]) -> float:
+    return float(np.exp(np.mean(np.log(values))))

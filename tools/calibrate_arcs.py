@@ -1,0 +1,45 @@
+"""Code pairs of photos for real, and print what the planner saw beside what it cost.
+
+The table in albumzip/plan/costs.py is read off these points. Give photos two by two:
+parent, child, parent, child.
+"""
+
+import argparse
+from pathlib import Path
+
+import cv2
+
+from albumzip.archive.coding import code_alone, code_from_parent, describe_file
+from albumzip.plan.costs import aligned_arcs
+from albumzip.settings import Effort, Settings
+
+
+def measure(parent: bytes, child: bytes, quality: float) -> str:
+    settings = Settings(quality)
+    first, second = describe_file(parent, settings), describe_file(child, settings)
+    arcs = first and second and aligned_arcs(first, second)
+    picture, alone = code_alone(parent, settings).holding.picture, code_alone(child, settings)
+    if not arcs or not picture or not alone.intra:
+        return "no arc"
+    # The highest effort turns down the fewest P pictures unseen.
+    eager = Settings(quality, effort=Effort.BEST)
+    holding = code_from_parent(child, eager, alone, picture, arcs[0].homography)
+    if not holding or not holding.picture:
+        return f"SAD share {arcs[0].sad_share:.2f}, no gain"
+    share = len(holding.picture.data) / alone.intra.trial.size
+    return f"SAD share {arcs[0].sad_share:.2f}, byte share {share:.2f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photos", type=Path, nargs="+")
+    parser.add_argument("--quality", type=float, default=80)
+    args = parser.parse_args()
+    cv2.setNumThreads(1)
+    for parent, child in zip(args.photos[::2], args.photos[1::2], strict=True):
+        result = measure(parent.read_bytes(), child.read_bytes(), args.quality)
+        print(f"{parent.name} -> {child.name}: {result}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

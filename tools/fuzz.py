@@ -1,0 +1,73 @@
+"""Fuzz a parser with atheris: python -m tools.fuzz jpeg|manifest -max_total_time=600"""
+
+import contextlib
+import sys
+import tempfile
+from pathlib import Path
+
+import atheris
+import zstandard
+
+with atheris.instrument_imports(include=["albumzip"]):
+    from albumzip.archive import manifest
+    from albumzip.archive.catalog import Catalog
+    from albumzip.archive.packreader import Pack
+    from albumzip.archive.store import Store
+    from albumzip.errors import AlbumzipError
+    from albumzip.photo import segments, shell, source
+
+from tests import photos
+
+GOLDEN = Path(__file__).parent.parent / "tests" / "golden" / "format-1"
+IMAGE = photos.jpeg(photos.scene(16, 16))
+
+
+def jpeg(data: bytes) -> None:
+    """All that reads a file's structure. A photo that may be lossy must also be restorable."""
+    try:
+        layout = segments.parse(data)
+        source.lossy_form(data, layout)
+    except AlbumzipError:
+        return
+    restored = shell.fill_shell(shell.take_shell(data, layout), IMAGE)
+    assert restored[segments.parse(restored).end :] == data[layout.end :]
+
+
+class _Given(Catalog):
+    def __init__(self, pack: Pack) -> None:
+        self.packs = [pack]
+
+
+def manifest_reader(data: bytes) -> None:
+    """Both as a frame and as the text in one, and then all that follows its numbers."""
+    for frame in (data, zstandard.ZstdCompressor(1, write_checksum=True).compress(data)):
+        with contextlib.suppress(AlbumzipError):
+            pack = Pack(_PACKS[0].path, *manifest.decode(iter([frame])))
+            catalog = _Given(pack)
+            catalog.describe(catalog.select(every=True))
+            for content in pack.manifest.contents:
+                with contextlib.suppress(AlbumzipError):
+                    pack.load(content)
+
+
+_PACKS = Catalog(Store.open(GOLDEN)).packs
+
+
+def main() -> None:
+    if sys.argv[1] == "jpeg":
+        small = photos.scene(16, 16)
+        target = jpeg
+        seeds = [IMAGE, photos.jpeg(small, progressive=True), *photos.with_trailers(IMAGE).values()]
+    else:
+        target = manifest_reader
+        seeds = [manifest.encode(pack.manifest) for pack in _PACKS]
+        seeds += [zstandard.decompress(seed) for seed in seeds]
+    with tempfile.TemporaryDirectory() as corpus:
+        for number, seed in enumerate(seeds):
+            Path(corpus, str(number)).write_bytes(seed)
+        atheris.Setup([sys.argv[0], corpus, "-timeout=5", *sys.argv[2:]], target)
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

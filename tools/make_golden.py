@@ -1,0 +1,82 @@
+"""Write the golden archive of the current format. A released one is never made again."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import albumzip
+from albumzip.archive.manifest import FORMAT
+from tests import photos
+
+GOLDEN = Path(__file__).parent.parent / "tests" / "golden" / f"format-{FORMAT}"
+
+
+def rounds() -> list[tuple[dict, dict[str, bytes]]]:
+    """Settings and files for each run of pack. Together they use every part of the format."""
+    scene, cat = photos.scene(256, 192), photos.scene(200, 136, "chelsea_1")
+    y, x = np.mgrid[:192, :256].astype(np.float32)
+    bent = cv2.remap(
+        scene, x + 4 * np.sin(y / 40), y + 4 * np.sin(x / 50), cv2.INTER_CUBIC, None, 1
+    )
+    tagged = [photos.tagged(photos.jpeg(image)) for image in (scene, bent, np.rot90(scene))]
+    small = photos.scene(99, 67)
+    striped = small.copy()
+    striped[20:40:2, 20:60] = 255, 0, 0
+    striped[40:60, 20:60:2] = 0, 0, 255
+    return [
+        ({}, {f"aligned/{number}.jpg": data for number, data in enumerate(tagged)}),
+        (
+            {"strategy": "tree"},
+            {f"tree/{n}.jpg": photos.jpeg(np.roll(cat, 2 * n, 1)) for n in range(3)},
+        ),
+        ({"strategy": "jpeg"}, {"fallback.jpg": photos.jpeg(cat, quality=99)}),
+        (
+            {"strategy": "intra", "quality": 88},
+            {f"full{n}.jpg": photos.jpeg(striped, quality=100, subsampling=n) for n in (0, 1)},
+        ),
+        (
+            {"strategy": "intra"},
+            {
+                "grey.jpg": photos.jpeg(small[..., 1], progressive=True),
+                "preview.jpg": photos.with_mpf(photos.jpeg(cat[::-1]), photos.jpeg(cat)),
+                "notes 100%.txt": b"first " * 50,
+                "large.bin": bytes(range(256)) * 70_000,
+                "empty": b"",
+                "removed": b"gone",
+            },
+        ),
+        ({"exact": True}, {"exact.jpg": photos.jpeg(cat, quality=70), "notes 100%.txt": b"second"}),
+    ]
+
+
+def main() -> None:
+    GOLDEN.mkdir(parents=True)
+    originals = GOLDEN.with_name(f"{GOLDEN.name}-originals")
+    for settings, files in rounds():
+        with tempfile.TemporaryDirectory() as folder:
+            source = photos.write_tree(Path(folder), files)
+            (source / "link").symlink_to("exact.jpg")
+            assert albumzip.pack(source, GOLDEN, **settings).ok
+            if not settings.get("exact"):
+                ignored = shutil.ignore_patterns("link", "*.txt", "*.bin", "empty", "removed")
+                shutil.copytree(source, originals, ignore=ignored, dirs_exist_ok=True)
+    archive = albumzip.open_archive(GOLDEN)
+    archive.remove(["removed"])
+    expected = []
+    for info in archive.files(all_versions=True):
+        row = dict(vars(info))
+        if info.method == "exact" and info.link is None:
+            row["sha256"] = hashlib.sha256(
+                archive.read(info.path, version=info.version)
+            ).hexdigest()
+        expected.append(json.dumps(row))
+    GOLDEN.with_suffix(".json").write_text("[" + ",\n".join(expected) + "]\n")
+
+
+if __name__ == "__main__":
+    main()
