@@ -41,3 +41,11 @@ def test_a_silent_lepton_mismatch_is_caught(monkeypatch):
 def test_a_blob_cannot_expand_past_its_stated_size():
     with pytest.raises(DamageError):
         exact.expand(Blob("zstd", exact.compress(bytes(10**6)).data, 100))
+
+
+def test_a_lepton_blob_over_the_pixel_limit_is_refused_unread(monkeypatch):
+    blob = exact.pack(PHOTO).base
+    monkeypatch.setattr(exact, "MAX_PIXELS", 1000)
+    monkeypatch.delattr(lepton_jpeg_python, "decompress_bytes")
+    with pytest.raises(DamageError, match="oversized"):
+        exact.expand(blob)

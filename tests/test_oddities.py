@@ -41,6 +41,7 @@ LOSSY = {
     "fill_bytes.jpg": PHOTO[:2] + b"\xff" * 3 + PHOTO[2:-2] + b"\xff" * 3 + PHOTO[-2:],
     "no_extension": photos.jpeg(SCENE, quality=96),
     "broken_exif.jpg": photos.with_segments(PHOTO, (0xE1, b"Exif\0\0II*\0\xff\xff\xff\x7f")),
+    "rotated_by_xmp.jpg": photos.with_segments(PHOTO, (0xE1, photos.XMP + b'tiff:Orientation="8"')),
     "rotated.jpg": photos.tagged(PHOTO, orientation=6),
     **photos.with_trailers(PHOTO),
 }

@@ -16,7 +16,7 @@ FORMAT = 1
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 BlobSize = Annotated[int, Meta(ge=0, le=MAX_JPEG_BYTES)]
-Serial = Annotated[int, Meta(ge=1, le=2**31)]
+Serial = Annotated[int, Meta(ge=1, le=2**24)]
 Side = Annotated[int, Meta(ge=1, le=65_535)]
 Digest = Annotated[str, Meta(min_length=32, max_length=32)]
 Sha256 = Annotated[str, Meta(min_length=64, max_length=64)]

@@ -170,7 +170,7 @@ class _Shipper:
             self._pixels += lossy.width * lossy.height if lossy else holding.size
             self._coded[holding.sha256] = holding.method, lossy.score if lossy else None
         if item.entry:
-            self._cargo.entries.append(replace(item.entry, serial=self._cargo.serials[0]))
+            self._cargo.add_entry(replace(item.entry, serial=self._cargo.serials[0]))
             if item.is_new:
                 self._count(item.sha256, item.entry.size)
         if warning:

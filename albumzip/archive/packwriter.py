@@ -21,6 +21,7 @@ from albumzip.codec.stored import Blob, Packed, StoredPicture
 
 _FULL_BYTES = 32 << 20
 _FULL_RECORDS = 4000
+_NAME_WEIGHT = 16  # keeps a manifest under its limit, however long the names are
 
 
 @dataclass
@@ -36,6 +37,14 @@ class Cargo:
     def add(self, holding: Holding) -> None:
         self.holdings.append(holding)
         self.size += holding.stored_size
+
+    def add_entry(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self.size += _NAME_WEIGHT * (len(entry.path) + len(entry.link or ""))
+
+    def add_removal(self, removal: Removal) -> None:
+        self.removals.append(removal)
+        self.size += _NAME_WEIGHT * len(removal.path)
 
     @property
     def is_full(self) -> bool:

@@ -33,7 +33,7 @@ class LossyPhoto:
         if self.planes:
             from albumzip.photo import render
 
-            image = render.to_jpeg(self.planes, self._form(), self.facts.floor)
+            image = render.to_jpeg(self.planes, self.form(), self.facts.floor)
         try:
             return fill_shell(self.shell, image)
         except UnsuitableError as error:
@@ -44,15 +44,15 @@ class LossyPhoto:
 
         try:
             if self.planes:
-                rgb = render.to_rgb(self.planes, self._form())
+                rgb = render.to_rgb(self.planes, self.form())
                 # Any small image will do to make the shell a file that Pillow reads.
-                stub = render.encode_rgb(rgb[:8, :8], self._form(), 50)
+                stub = render.encode_rgb(rgb[:8, :8], self.form(), 50)
                 return render.to_png(rgb, fill_shell(Shell(self.shell.data), stub))
             return render.to_png(source.read_rgb(self.image), self.jpeg())
         except UnsuitableError as error:
             raise DamageError(str(error)) from error
 
-    def _form(self) -> "Form":
+    def form(self) -> "Form":
         from albumzip.photo.source import Form
 
         facts = self.facts
@@ -96,9 +96,11 @@ class Rebuilder:
 
         self._decoder = self._decoder or ChainDecoder()
         planes = self._decoder.planes(holding.picture)
-        if planes.size[0] < facts.width or planes.size[1] < facts.height:
+        photo = LossyPhoto(facts, shell, planes)
+        width, height = photo.form().padded_size
+        if planes.size[0] < width or planes.size[1] < height:
             raise DamageError("its picture is smaller than its description")
-        return LossyPhoto(facts, shell, planes)
+        return photo
 
     def _bytes(self, holding: Holding) -> bytes:
         assert holding.data

@@ -21,7 +21,7 @@ def remove(store: Store, catalog: Catalog, versions: Sequence[Version]) -> None:
         if cargo.is_full:
             store.add(cargo)
             cargo = Cargo([cargo.serials[0] + 1])
-        cargo.removals.append(Removal(version.entry.path, tuple(e.serial for e in version.entries)))
+        cargo.add_removal(Removal(version.entry.path, tuple(e.serial for e in version.entries)))
     store.add(cargo)
 
 
@@ -102,7 +102,8 @@ class _Rewriter:
 
     def absorb(self, pack: Pack, holdings: list[Holding], entries: list[Entry]) -> None:
         self.cargo.serials += pack.manifest.serials
-        self.cargo.entries += entries
+        for entry in entries:
+            self.cargo.add_entry(entry)
         for holding in holdings:
             self.cargo.add(holding)
         self._replaced.append(pack)

@@ -1,5 +1,6 @@
 """Byte-exact coding: Lepton for JPEGs, also those inside other data; else zstd; else nothing."""
 
+import zlib
 from collections.abc import Iterator
 
 import lepton_jpeg_python
@@ -68,6 +69,7 @@ def expand(blob: Blob, dictionary: bytes = b"") -> bytes:
         except zstandard.ZstdError as error:
             raise DamageError(f"stored data does not decompress: {error}") from error
     elif blob.codec == "lepton":
+        _check_lepton_header(blob)
         data = _call_lepton("decompress_bytes", data)
     if len(data) != blob.size:
         raise DamageError("stored data has the wrong length")
@@ -120,6 +122,18 @@ def _lepton(data: bytes) -> Blob | None:
         return blob if len(blob.data) < len(data) and expand(blob) == data else None
     except DamageError:
         return None
+
+
+def _check_lepton_header(blob: Blob) -> None:
+    """Lepton allocates whatever its header asks for, so the limits are checked first."""
+    try:
+        header = zlib.decompressobj().decompress(blob.data[28:], blob.size + 16)
+    except zlib.error as error:
+        raise DamageError("stored data has a malformed Lepton header") from error
+    markers = header[7 : 7 + int.from_bytes(header[3:7], "little")]
+    size = int.from_bytes(blob.data[20:24], "little")
+    if size != blob.size or not _end_of_jpeg(b"\xff\xd8" + markers + b"\xff\xd9", 0):
+        raise DamageError("stored data has a malformed or oversized Lepton header")
 
 
 def _call_lepton(function: str, data: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """From decoded planes to the files that users get."""
 
 import io
+from contextlib import suppress
 
 import cv2
 import numpy as np
@@ -62,15 +63,23 @@ def encode_rgb(rgb: Array, form: Form, quality: int) -> bytes:
 def to_png(rgb: Array, jpeg: bytes) -> bytes:
     """The pixels as a PNG with the EXIF, and so the orientation, and the profile of a JPEG."""
     with opened(jpeg) as image:
-        exif = Image.Exif()
-        if orientation := image.getexif().get(ORIENTATION):
-            exif[ORIENTATION] = orientation
-        tags = image.info.get("exif") or exif.tobytes()
+        tags = _exif_with_orientation(image)
         profile, grey = image.info.get("icc_profile"), image.mode == "L"
     out = io.BytesIO()
     picture = Image.fromarray(rgb[..., 0] if grey else rgb)
     picture.save(out, "PNG", compress_level=1, exif=tags, icc_profile=profile)
     return out.getvalue()
+
+
+def _exif_with_orientation(image: Image.Image) -> bytes:
+    """The EXIF as it is, unless only XMP says how the photo is turned."""
+    raw, exif = image.info.get("exif", b""), Image.Exif()
+    with suppress(Exception):  # malformed EXIF is passed on for viewers to make of it what they can
+        exif.load(raw)
+        if ORIENTATION not in exif and (orientation := image.getexif().get(ORIENTATION)):
+            exif[ORIENTATION] = orientation
+            return exif.tobytes()
+    return raw
 
 
 def _rgb(planes: Planes, form: Form, method: int) -> Array:

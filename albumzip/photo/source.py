@@ -1,6 +1,7 @@
 """Reading an original: whether it may be coded lossily, and its pixels."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,7 @@ _SAMPLINGS: dict[tuple[int, int], Sampling] = {
 _MIN_SIDE = 8  # quality cannot be measured below this
 _MIN_CODED_SIDE = 64
 _MAX_SIDE = 65_500  # libjpeg's limit
+_WARNINGS_LOCK = threading.RLock()  # the warning filters belong to the whole process
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def lossy_form(data: bytes, layout: Layout) -> Form:
 def opened(data: bytes) -> Iterator[JpegImageFile]:
     """The JPEG in Pillow. Its warnings about metadata and its own size limit do not apply."""
     try:
-        with warnings.catch_warnings():
+        with _WARNINGS_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield JpegImageFile(io.BytesIO(data))
     except (OSError, SyntaxError, ValueError) as error:

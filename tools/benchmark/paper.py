@@ -23,7 +23,6 @@ from tools.benchmark.measure import photos_in, quality
 
 # As the reference encoder would: one quantizer for every block, and no perceptual tuning.
 _PLAIN = {"aq-mode": 0, "scaling-list": "off", "cbqpoffs": 0, "crqpoffs": 0, "psy-rd": 0}
-_PLAIN |= {"rdoq-level": 2, "psy-rdoq": 0, "deblock": "0,0"}
 _ORDERS = (Strategy.INTRA, Strategy.CHRONOLOGICAL, Strategy.TREE)
 
 

@@ -107,7 +107,7 @@ def _from_lepton(data: bytes) -> Image.Image:
 
 PEERS = {
     "avif": Peer(_avif, _from_avif, (52, 68, 82, 93), 75),
-    "heic": Peer(_heic, _from_heic, (47, 56, 65), 56),
+    "heic": Peer(_heic, _from_heic, (48, 62), 56),
     "jxl": Peer(_jxl, _from_jxl, (62, 78, 88, 94), 80),
     "jpegli": Peer(_jpegli, pixels, (65, 80, 90, 96), 85),
     "lepton": Peer(_lepton, _from_lepton),
