@@ -17,7 +17,7 @@ from albumzip.settings import Settings, Strategy
 
 T = TypeVar("T")
 
-_BYTES_PER_PIXEL = 90  # a task's peak memory
+_BYTES_PER_PIXEL = 60  # a task's peak memory
 _MOST_THREADS = 8
 _PREDICT, _ALONE = 0, 1  # in order of urgency: a P picture may have others waiting for it
 
