@@ -113,6 +113,7 @@ def _code_batch(
         shipper.flush_if_due()
         advance(holding.size)
     if photos := [item for item in batch if item.may_be_lossy]:
+        workers.preload("albumzip.archive.coding", len(photos))
         from albumzip.archive.schedule import code_photos  # loads the image libraries
 
         for group in code_photos([item.data or b"" for item in photos], settings, workers, advance):

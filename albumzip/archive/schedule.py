@@ -29,10 +29,11 @@ def code_photos(
 
     Groups come in the order of their first files, however the workers were timed.
     """
-    links = _plan(files, settings, workers)
+    run = _Run(files, settings, workers, advance)
+    links = _plan(files, settings, workers, run.start_early)
     planned = {n: links[n].parent if n in links else None for n in range(len(files))}
     trees = breadth_first(planned)
-    run = _Run(files, settings, workers, links, [n for tree in trees for n in tree], advance)
+    run.follow(links, [number for tree in trees for number in tree])
     waiting: list[list[int]] = []
     for tree, following in zip(trees, [*map(min, trees[1:]), len(files)], strict=False):
         while not all(number in run.final for number in tree):
@@ -43,7 +44,9 @@ def code_photos(
             yield {number: run.final[number] for number in waiting.pop(0)}
 
 
-def _plan(files: Sequence[bytes], settings: Settings, workers: Workers) -> Links:
+def _plan(
+    files: Sequence[bytes], settings: Settings, workers: Workers, meanwhile: Callable[[], None]
+) -> Links:
     if len(files) < 2 or settings.strategy in (Strategy.INTRA, Strategy.JPEG):
         return {}
 
@@ -57,6 +60,7 @@ def _plan(files: Sequence[bytes], settings: Settings, workers: Workers) -> Links
     if len(photos) < 2:
         return {}
     numbers = list(photos)
+    meanwhile()
     links = plan_links(list(photos.values()), settings, on_workers)
     return {numbers[n]: Link(numbers[link.parent], link.homography) for n, link in links.items()}
 
@@ -67,26 +71,32 @@ class _Run:
         files: Sequence[bytes],
         settings: Settings,
         workers: Workers,
-        links: Links,
-        order: list[int],
         advance: Callable[[int], None],
     ) -> None:
         self.final: dict[int, Outcome | AlbumzipError] = {}
         self.predicted: set[int] = set()
         self._files, self._settings, self._workers = files, settings, workers
-        self._links, self._advance = links, advance
+        self._advance = advance
+        self._links: Links = {}
         self._memory = workers.task_memory
         self._needs = [pixel_count(data) * _BYTES_PER_PIXEL for data in files]
-        self._ready = [(_ALONE, rank, number) for rank, number in enumerate(order)]
+        self._ready = [(_ALONE, number, number) for number in range(len(files))]  # a heap
         self._running: dict[Future[Any], tuple[int, int]] = {}
         self._alone: dict[int, Outcome] = {}  # of the photos that may yet get a parent
         self._blocked: set[int] = set()
 
+    def start_early(self) -> None:
+        """Planning keeps one worker busy. The others can code I pictures, which need no plan."""
+        self._fill(self._workers.count - 1)
+
+    def follow(self, links: Links, order: list[int]) -> None:
+        unstarted = {number for _, _, number in self._ready}
+        self._links = links
+        self._ready = [(_ALONE, rank, n) for rank, n in enumerate(order) if n in unstarted]
+
     def step(self) -> None:
         """Start what can start, and take in what finishes next."""
-        while self._ready and self._has_room(self._ready[0][2]):
-            kind, _, number = heapq.heappop(self._ready)
-            self._running[self._start(kind, number)] = kind, number
+        self._fill(self._workers.count)
         for future in wait(self._running, return_when=FIRST_COMPLETED).done:
             kind, number = self._running.pop(future)
             if kind == _ALONE:
@@ -97,10 +107,14 @@ class _Run:
             for number in free:
                 self._unblock(number)
 
-    def _has_room(self, number: int) -> bool:
-        taken = sum(self._needs[running] for _, running in self._running.values())
-        fits = taken + self._needs[number] <= self._memory
-        return not self._running or (fits and len(self._running) < self._workers.count)
+    def _fill(self, slots: int) -> None:
+        while self._ready and len(self._running) < slots:
+            kind, _, number = self._ready[0]
+            taken = sum(self._needs[running] for _, running in self._running.values())
+            if self._running and taken + self._needs[number] > self._memory:
+                return
+            heapq.heappop(self._ready)
+            self._running[self._start(kind, number)] = kind, number
 
     def _start(self, kind: int, number: int) -> Future[Any]:
         # The last tasks get threads, to take over the cores that the others leave.

@@ -4,6 +4,7 @@ The standard library's pool fails every task when one worker dies, and imports t
 main module again, which an unguarded script does not survive.
 """
 
+import importlib
 import os
 import pickle
 import queue
@@ -67,6 +68,11 @@ class Workers:
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         return self._threads.submit(self._run, function, arguments)
 
+    def preload(self, module: str, tasks: int) -> None:
+        """Have the workers for this many tasks start and import a module in the background."""
+        for _ in range(min(tasks, self.count)):
+            self.submit(_load, module)
+
     def __enter__(self) -> "Workers":
         return self
 
@@ -106,6 +112,10 @@ class Workers:
                 self._own.process = _start()
                 self._processes.append(self._own.process)
             return self._own.process
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _start() -> subprocess.Popen[bytes]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,14 +29,15 @@ class Link:
 
 
 Links = dict[int, Link]
-Mapper = Callable[..., Iterable[Links | None]]  # like the built-in map
+Mapper = Callable[..., Iterable[Any]]  # like the built-in map, with None for a failed call
 
 
 def plan_links(photos: Sequence[Photo], settings: Settings, mapper: Mapper = map) -> Links:
     """The parent of each photo that has one, by the photos' numbers."""
     if settings.strategy == Strategy.CHRONOLOGICAL:
         return _in_order_taken(photos, settings.max_depth)
-    clusters = [cluster for cluster in cluster_by_energy(photos) if len(cluster) > 1]
+    (found,) = mapper(cluster_by_energy, [photos])
+    clusters = [cluster for cluster in found or [] if len(cluster) > 1]
     members = [[photos[number] for number in cluster] for cluster in clusters]
     planned = mapper(plan_cluster, members, [settings] * len(clusters))
     return {

@@ -4,7 +4,6 @@ import argparse
 import json
 import subprocess
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +30,7 @@ def main() -> None:
     for megapixels in args.megapixels:
         with tempfile.TemporaryDirectory() as name:
             photo, archive = Path(name, "large.jpg"), Path(name, "archive")
-            # Elsewhere, because a child's peak memory starts at that of its parent.
-            with ProcessPoolExecutor(1) as pool:
-                pool.submit(tile, args.photo, megapixels, photo).result()
+            tile(args.photo, megapixels, photo)
             costs = [
                 cost_of(*ALBUMZIP, "pack", photo, "-o", archive),
                 cost_of(*ALBUMZIP, "extract", archive, "-o", Path(name, "out")),
