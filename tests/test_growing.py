@@ -97,3 +97,13 @@ def test_exact_after_the_original_was_replaced_by_its_restored_copy(library):
     library.pack(exact=True)
     assert library.methods == {"a.jpg": "exact"}
     assert library.extracted() == photos.read_tree(library.source)
+
+
+def test_exact_says_which_photos_it_can_no_longer_reach(library):
+    library.pack({"a.jpg": PHOTO, "b.jpg": OTHER})
+    (library.source / "a.jpg").unlink()
+    (library.source / "b.jpg").rename(library.source / "c.jpg")
+    assert not library.pack().warnings
+    (warning,) = library.pack(exact=True).warnings
+    assert "lower quality (1)" in warning.message
+    assert library.methods == {"a.jpg": "intra", "b.jpg": "exact", "c.jpg": "exact"}

@@ -83,7 +83,8 @@ def kills(scratch: Path, count: int, seed: int, photos: int = 3) -> Counter[str]
         how = chance.choice(["all", "parent", "ctrl-c", "worker"])
         if tally.total() % 4 == 3:
             shutil.copytree(whole, archive)
-            if interrupt(["compact", archive], chance.uniform(0.7, 1) * compacting, "all"):
+            if took := interrupt(["compact", archive], chance.uniform(0.7, 1) * compacting, "all"):
+                compacting = took
                 continue
             left = {name: data for name, data in expected.items() if name not in doomed}
             assert albumzip.open_archive(archive).verify().ok

@@ -38,6 +38,7 @@ class Intake:
             report,
         )
         self._taken: set[str] = set()
+        self._restored: set[str] = set()
         self.held_better = 0  # files that the archive holds at a higher quality than asked
 
     def must_read(self, found: Found) -> bool:
@@ -63,6 +64,14 @@ class Intake:
         except OSError as error:
             self._report.failures.append(Problem(found.path, cause(error)))
 
+    def out_of_reach(self, source: list[Found]) -> int:
+        """How many photos stay under the quality asked for, since their originals are gone."""
+        present = {found.path for found in source}
+        gone = (self._catalog.latest(path) for path in self._catalog.history.keys() - present)
+        hashes = {entry.content for entry in gone if entry} | self._restored
+        copies = filter(None, map(self._catalog.best, hashes - self._taken))
+        return sum(not self._suffices(copy, exactly=False) for copy in copies)
+
     def _read(self, found: Found, advance: Callable[[int], None]) -> Iterator[Item]:
         whole, parts, small = hashlib.sha256(), [], None
         for data in scan.read_parts(found):
@@ -79,6 +88,7 @@ class Intake:
         original = self._catalog.originals.get(sha256[:32])
         if original and not self._settings.exact and self._is_sound(original):
             sha256 = original  # albumzip restored this file, and holds what it was made from
+            self._restored.add(original)
         elif self._take(sha256):
             lossy = not self._settings.exact and small is not None and small.startswith(MAGIC)
             entry = _entry(found, sha256)

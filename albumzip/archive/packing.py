@@ -65,6 +65,9 @@ def pack(
             f"photos already held exactly or at a higher quality stay so ({intake.held_better})"
         )
         report.warnings.append(Problem(str(archive), message))
+    if stuck := intake.out_of_reach(found):
+        message = f"photos whose originals are not in the source keep a lower quality ({stuck})"
+        report.warnings.append(Problem(str(archive), message))
     return report
 
 
