@@ -73,7 +73,10 @@ def _streams(
             photo = rebuilder.open_copy(shot.copy)
             assert isinstance(photo, LossyPhoto)
             stored = shot.copy.pack.picture(shot.ancestry[-1])
-            streams[Picture.parse(stored.data).sps].append(_Checked(shot, stored, photo.shell.data))
+            sequence = Picture.parse(stored.data).sequence
+            streams[sequence.chroma, photo.form().padded_size].append(
+                _Checked(shot, stored, photo.shell.data)
+            )
         except DamageError as error:
             report.failures += [Problem(version.path, str(error)) for version in shot.versions]
     for stream in streams.values():

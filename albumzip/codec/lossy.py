@@ -26,12 +26,21 @@ class _Budget:
     tries: int
     pilot: bool  # whether a quick encode of the whole photo corrects the probes
     promising: float  # a P picture is coded if its probe is under this share of the I probe
+    # Up to this floor, aligned pictures get rate-distortion optimized quantization. It saves
+    # 4% and nearly doubles their time, which a low floor, with few coefficients, can afford.
+    thorough_up_to: float
 
 
 _BUDGETS = {
-    Effort.FAST: _Budget(sample=0.10, slack=2.0, tries=1, pilot=False, promising=0.85),
-    Effort.DEFAULT: _Budget(sample=0.12, slack=0.8, tries=2, pilot=True, promising=0.97),
-    Effort.BEST: _Budget(sample=0.20, slack=0.25, tries=5, pilot=True, promising=1.02),
+    Effort.FAST: _Budget(
+        sample=0.10, slack=2.0, tries=1, pilot=False, promising=0.85, thorough_up_to=0
+    ),
+    Effort.DEFAULT: _Budget(
+        sample=0.12, slack=0.8, tries=2, pilot=True, promising=0.97, thorough_up_to=75
+    ),
+    Effort.BEST: _Budget(
+        sample=0.20, slack=0.25, tries=5, pilot=True, promising=1.02, thorough_up_to=100
+    ),
 }
 _QUICK = Encoder({"min-cu-size": 16, "rd": 2, "fast-intra": 1, "psy-rd": 0, "subme": 1})
 _QUICK_FROM = 2_500_000  # smaller photos are downscaled ones, too dense for large blocks
@@ -85,6 +94,8 @@ def code_predicted(
     None among the alignments stands for the parent as it is.
     """
     coder, intra = _Coder(subject, settings), rival.trial
+    if None not in alignments:
+        coder.use_own_sequence()
     sequence = intra.result.picture.sequence
     size, chroma = (sequence.width, sequence.height), sequence.chroma
     options = []
@@ -120,10 +131,19 @@ class _Coder:
         slack = self.budget.slack * min((100 - self.floor) / 20, 1)
         self.goal = Goal(self.floor, self.floor + slack, self.budget.tries)
         self.mosaic_aim = 100 - (100 - self.goal.aim) * _MOSAIC_LOSS
+        self.p_lead = _P_LEAD
         self.mosaic = Mosaic.plan(subject.form.width, subject.form.height, self.budget.sample)
         self.sample = subject.sample(self.mosaic) if self.mosaic else subject
         quick = settings.effort == Effort.FAST and subject.planes.y.size >= _QUICK_FROM
         self.encoder = _QUICK if quick else Encoder()
+
+    def use_own_sequence(self) -> None:
+        """An aligned picture need not share its parent's SPS, so it can have better settings."""
+        if self.floor <= self.budget.thorough_up_to:
+            changes = {**self.encoder.changes, "rdoq-level": 2, "psy-rdoq": 1}
+            self.encoder, self.p_lead = Encoder(changes, octaves=1), -1.0
+        else:
+            self.encoder, self.p_lead = Encoder(self.encoder.changes, octaves=0.7), 1.0
 
     def chroma_formats(self) -> list[tuple[str, Curve[None] | None]]:
         """The formats to try in turn, each with its probes. 4:2:0 is usually the smallest."""
@@ -161,7 +181,7 @@ class _Coder:
 
     def screen(self, rival: Intra, reference: Planes) -> tuple[float, float]:
         """A P picture's likely share of its rival's size, and the quantizer to start from."""
-        start = rival.trial.setting - _P_LEAD
+        start = rival.trial.setting - self.p_lead
         if not self.mosaic or not rival.probes:
             return 0, start
         # The mosaic's score is off from the photo's by as much as it was for the I picture.

@@ -19,7 +19,7 @@ from albumzip.photo.planes import Planes
 
 Options = Mapping[str, object]
 
-# What the format requires, and all that shapes the SPS: I and P pictures must share one.
+# What the format requires, and all that shapes the SPS: a plain tree must share one.
 _STREAM: Options = {
     "bframes": 0,
     "weightp": 0,
@@ -44,7 +44,7 @@ _STREAM: Options = {
     "scenecut": 0,
     "cutree": 0,
 }
-# Rate-distortion optimized quantization is off: it undoes what the scaling lists gain.
+# Rate-distortion optimized quantization is off: in I pictures it undoes what the lists gain.
 _TUNED: Options = {
     "aq-mode": 3,
     "aq-strength": 0.7,
@@ -67,6 +67,9 @@ class Encoder:
     """x265 with albumzip's tuning, and any changes to it."""
 
     changes: Options = field(default_factory=dict)
+    # Larger steps at a lower quantizer quantize alike, but make x265 weigh bits less in its
+    # choices. It changes the SPS.
+    octaves: float = 0
 
     def encode(self, planes: Planes, quantizer: float, reference: Planes | None = None) -> Picture:
         """An I picture, or a P picture that refers to `reference`.
@@ -76,14 +79,17 @@ class Encoder:
         """
         # x265 rounds the first picture's quantizer down unless qcomp is 1, and then it
         # ignores ipratio.
-        frames, rate = [planes], {"crf": quantizer, "qcomp": 1, "ipratio": 1}
+        frames, rate = (
+            [planes],
+            {"crf": round(max(quantizer - 6 * self.octaves, 0), 1), "qcomp": 1, "ipratio": 1},
+        )
         if reference is not None:
             frames.insert(0, reference.cropped(*planes.size))
             rate.update(qcomp=0.99, ipratio=2 ** (_REFERENCE_LEAD / 6))
         try:
             with tempfile.TemporaryDirectory() as folder:
                 lists = Path(folder, "lists")
-                lists.write_text(scaling_lists())
+                lists.write_text(scaling_lists(self.octaves))
                 # libde265 scales 32x32 chroma blocks, which only 4:4:4 has, by the wrong list.
                 largest = 16 if planes.chroma == "444" else 32
                 scaling = {"scaling-list": lists, "max-tu-size": largest}

@@ -15,18 +15,19 @@ _CHROMA = (-1.1, -0.4, 0.2, 1.2, 1.5, 1.8)
 
 
 @cache
-def scaling_lists() -> str:
-    """The text of x265's scaling list file."""
+def scaling_lists(octaves: float = 0) -> str:
+    """The text of x265's scaling list file, with every step 2 ** octaves times as large."""
+    luma, chroma = (tuple(step + octaves for step in curve) for curve in (_LUMA, _CHROMA))
     lines = []
     for size in (4, 8, 16, 32):
         for mode in ("INTRA", "INTER"):
             for plane in ("LUMA", "CHROMAU", "CHROMAV")[: 1 if size == 32 else 3]:
-                curve = _LUMA if plane == "LUMA" else _CHROMA
+                curve = luma if plane == "LUMA" else chroma
                 steps = _matrix(size, curve)
                 if (size, mode) == (32, "INTER"):
                     # libde265 mistakes the 8x8 intra Cb list for this one, so they must be equal.
                     # And x265 writes an invalid SPS if this one equals the 32x32 intra list.
-                    curve, steps = _CHROMA, _matrix(8, _CHROMA)
+                    curve, steps = chroma, _matrix(8, chroma)
                 name = f"{mode}{size}X{size}_{plane}"
                 lines += [f"{name} =", "".join(f"{step}," for step in steps)]
                 if size > 8:

@@ -18,7 +18,7 @@ class Member:
 
 
 def join(members: Sequence[Member]) -> Iterator[bytes]:
-    """The stream, in pieces. It shows exactly the members, which must share one SPS.
+    """The stream, in pieces. It shows exactly the members.
 
     Slice data is copied. A reference that is not in the picture buffer is put before its
     picture as a lossless one that decoders do not show.
@@ -31,7 +31,7 @@ def join(members: Sequence[Member]) -> Iterator[bytes]:
         if picture.is_intra:
             order, buffer = 0, {}
             yield picture.to_bytes()
-        elif member.parent is not None and member.parent in buffer:
+        elif member.parent in buffer and members[member.parent].picture.sps == picture.sps:
             order += 1
             others = [m for m in buffer if m != member.parent and last_use.get(m, 0) > number]
             kept = [member.parent, *others][: picture.sequence.buffer_pictures - 1]
