@@ -43,6 +43,7 @@ _BUDGETS = {
     ),
 }
 _QUICK = Encoder({"min-cu-size": 16, "rd": 2, "fast-intra": 1, "psy-rd": 0, "subme": 1})
+_THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1, "aq-strength": 0.9}
 _QUICK_FROM = 2_500_000  # smaller photos are downscaled ones, too dense for large blocks
 _MOSAIC_LOSS = 0.955  # a mosaic's usual distance from 100, as a share of its photo's
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
@@ -140,8 +141,8 @@ class _Coder:
     def use_own_sequence(self) -> None:
         """An aligned picture need not share its parent's SPS, so it can have better settings."""
         if self.floor <= self.budget.thorough_up_to:
-            changes = {**self.encoder.changes, "rdoq-level": 2, "psy-rdoq": 1}
-            self.encoder, self.p_lead = Encoder(changes, octaves=1), -1.0
+            changes = {**self.encoder.changes, **_THOROUGH}
+            self.encoder, self.p_lead = Encoder(changes, octaves=1), 1.0
         else:
             self.encoder, self.p_lead = Encoder(self.encoder.changes, octaves=0.7), 1.0
 

@@ -76,7 +76,7 @@ def _exact_jxl(jpeg: bytes, _: int) -> bytes:
     import pillow_jxl
 
     width, height = Image.open(io.BytesIO(jpeg)).size
-    encoder = pillow_jxl.Encoder(mode="RGB", use_container=True, num_threads=0)
+    encoder = pillow_jxl.Encoder(mode="RGB", lossless=True, use_container=True, num_threads=0)
     return bytes(encoder(jpeg, width, height, jpeg_encode=True))
 
 
