@@ -27,7 +27,7 @@ class _Budget:
     pilot: bool  # whether a quick encode of the whole photo corrects the probes
     promising: float  # a P picture is coded if its probe is under this share of the I probe
     # Up to this floor, aligned pictures get rate-distortion optimized quantization. It saves
-    # 4% and nearly doubles their time, which a low floor, with few coefficients, can afford.
+    # about 4% and nearly doubles their time, which a low floor, with few coefficients, can afford.
     thorough_up_to: float
 
 
