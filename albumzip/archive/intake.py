@@ -31,12 +31,8 @@ class Item:
 
 class Intake:
     def __init__(self, catalog: Catalog, settings: Settings, reread: bool, report: PackReport):
-        self._catalog, self._settings, self._reread, self._report = (
-            catalog,
-            settings,
-            reread,
-            report,
-        )
+        self._catalog, self._settings = catalog, settings
+        self._reread, self._report = reread, report
         self._taken: set[str] = set()
         self._restored: set[str] = set()
         self.held_better = 0  # files that the archive holds at a higher quality than asked

@@ -38,7 +38,6 @@ class Pack:
     path: Path
     manifest: Manifest
     manifest_length: int
-    used_copy: bool = False
 
     @classmethod
     def open(cls, path: Path) -> "Pack":
@@ -49,7 +48,7 @@ class Pack:
         except (DamageError, OSError) as error:
             try:
                 with zipfile.ZipFile(path) as pack, pack.open(LAST_MEMBER) as copy:
-                    return cls(path, *manifest.decode(_pieces(copy)), used_copy=True)
+                    return cls(path, *manifest.decode(_pieces(copy)))
             except manifest.NewerFormatError:
                 raise
             except Exception:  # zipfile raises nearly anything on damaged input

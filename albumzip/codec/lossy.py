@@ -47,6 +47,7 @@ _THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1, "aq-strength": 0.9}
 _QUICK_FROM = 2_500_000  # smaller photos are downscaled ones, too dense for large blocks
 _MOSAIC_LOSS = 0.955  # a mosaic's usual distance from 100, as a share of its photo's
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
+_ALIGNED_P_LEAD = 1.0  # the same with the settings of an aligned picture
 _P_OVERHEAD = 200  # bytes of the records that a parent and an alignment add
 
 
@@ -141,10 +142,10 @@ class _Coder:
     def use_own_sequence(self) -> None:
         """An aligned picture need not share its parent's SPS, so it can have better settings."""
         if self.floor <= self.budget.thorough_up_to:
-            changes = {**self.encoder.changes, **_THOROUGH}
-            self.encoder, self.p_lead = Encoder(changes, octaves=1), 1.0
+            self.encoder = Encoder({**self.encoder.changes, **_THOROUGH}, octaves=1)
         else:
-            self.encoder, self.p_lead = Encoder(self.encoder.changes, octaves=0.7), 1.0
+            self.encoder = Encoder(self.encoder.changes, octaves=0.7)
+        self.p_lead = _ALIGNED_P_LEAD
 
     def chroma_formats(self) -> list[tuple[str, Curve[None] | None]]:
         """The formats to try in turn, each with its probes. 4:2:0 is usually the smallest."""

@@ -79,10 +79,8 @@ class Encoder:
         """
         # x265 rounds the first picture's quantizer down unless qcomp is 1, and then it
         # ignores ipratio.
-        frames, rate = (
-            [planes],
-            {"crf": round(max(quantizer - 6 * self.octaves, 0), 1), "qcomp": 1, "ipratio": 1},
-        )
+        rate = {"crf": round(max(quantizer - 6 * self.octaves, 0), 1), "qcomp": 1, "ipratio": 1}
+        frames = [planes]
         if reference is not None:
             frames.insert(0, reference.cropped(*planes.size))
             rate.update(qcomp=0.99, ipratio=2 ** (_REFERENCE_LEAD / 6))
