@@ -16,6 +16,7 @@ from albumzip.reports import (
     ShrinkReport,
     ShrunkFile,
     SnapshotInfo,
+    SyncReport,
     VerifyReport,
 )
 
@@ -33,6 +34,7 @@ __all__ = [
     "ShrinkReport",
     "ShrunkFile",
     "SnapshotInfo",
+    "SyncReport",
     "VerifyReport",
     "open_archive",
     "pack",

@@ -1,14 +1,16 @@
 """The public functions and the Archive class. Heavy modules load when they are first used."""
 
+import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
 
 from albumzip import profiles
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.choice import Choice
+from albumzip.archive.choice import FileChoice
+from albumzip.archive.inventory import Inventory
 from albumzip.archive.listing import describe
 from albumzip.archive.mending import Donor
 from albumzip.archive.naming import names_of
@@ -24,10 +26,12 @@ from albumzip.operations import pack as packing
 from albumzip.operations.compact import compact
 from albumzip.operations.compare import compare
 from albumzip.operations.extract import extract, stream
-from albumzip.operations.remove import doomed, remove
+from albumzip.operations.remove import remove, versions_to_remove, what_stays
 from albumzip.operations.repair import repair
-from albumzip.operations.verify import verify
-from albumzip.packer.memory import remembered_excludes
+from albumzip.operations.sync.run import SyncRequest, sync
+from albumzip.operations.upgrade import require_readable
+from albumzip.operations.verify import Scope, verify
+from albumzip.packer.intake.remembered import remembered_excludes
 from albumzip.reports import (
     CompactReport,
     ExtractReport,
@@ -39,6 +43,7 @@ from albumzip.reports import (
     Report,
     ShrinkReport,
     SnapshotInfo,
+    SyncReport,
     VerifyReport,
     no_progress,
 )
@@ -47,6 +52,8 @@ from albumzip.workers.local import worker_count
 from albumzip.workers.opening import open_pool
 
 Location = str | os.PathLike[str]
+
+_LOG = logging.getLogger("albumzip")
 
 
 def pack(
@@ -70,11 +77,12 @@ def pack(
 ) -> PackReport:
     """Add what is new in a folder to an archive, by default ./NAME.albumzip.
 
-    JPEG photos are coded lossily, each to a SSIMULACRA 2 score of at least `quality` (80),
-    or to the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`.
-    For what is left out of these, `exclude` and `parity`, it does as the last run did. Files that
-    fail are in the report; AlbumzipError means that the run could not go on. It waits for any
-    other writer.
+    JPEG photos are coded lossily, each to a SSIMULACRA 2 score of at least `quality` (80), or to
+    the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`. Where
+    these arguments, `exclude` or `parity` are left out, the last run's settings apply.
+
+    Files that fail are in the report; AlbumzipError means that the run could not go on. The call
+    waits for any other writer.
     """
     if exact and (quality is not None or profile is not None):
         given = "a profile" if quality is None else "a quality"
@@ -123,9 +131,9 @@ def shrink(
 ) -> ShrinkReport:
     """Write a JPEG, or all of a folder, into another folder as smaller standard JPEGs.
 
-    Each holds the floor of `quality` (80) or of a `profile`, unless `max_bytes` forbids that.
-    `max_bytes` alone gives the best that fits. With `lossy_heic`, HEIC photos become smaller HEICs.
-    For one photo, `folder` may name the file to write. Files that fail are in the report.
+    Each result holds the floor of `quality` (80) or of a `profile`, unless `max_bytes` forbids
+    that. `max_bytes` alone gives the best that fits. With `lossy_heic`, HEIC photos become smaller
+    HEICs. For one photo, `folder` may name the file to write. Files that fail are in the report.
     """
     asked = profiles.resolve(quality, profile, max_bytes, max_side, strip, lossy_heic)
     excludes = Excludes(exclude)
@@ -139,19 +147,19 @@ def shrink(
 
 
 def open_archive(path: Location) -> "Archive":
-    """An existing archive. It holds no open file, so there is nothing to close."""
+    """Open an existing archive. The result holds no open file, so there is nothing to close."""
     return Archive(path)
 
 
 class Archive:
-    """The archive as it was when opened, or last changed through this object.
+    """An archive, as it was when it was opened or last changed through this object.
 
     A pattern is a path in the archive, a folder, or a glob in which * also matches /.
     """
 
     def __init__(self, path: Location) -> None:
         self._store = Store.open(Path(path))
-        self._catalog = Catalog(self._store)
+        self._catalog = Catalog.read(self._store)
 
     @property
     def problems(self) -> list[Problem]:
@@ -160,7 +168,7 @@ class Archive:
 
     def snapshots(self) -> list[SnapshotInfo]:
         """The finished runs of `pack` that changed something, the oldest first."""
-        return [taken.describe() for taken in self._catalog.snapshots.all]
+        return [snapshot.describe() for snapshot in self._catalog.snapshots.all]
 
     def files(
         self,
@@ -172,21 +180,26 @@ class Archive:
         until: str | date | None = None,
         ignore_case: bool = False,
     ) -> list[FileInfo]:
-        """The files and links, sorted by path. A snapshot is a number, or "latest".
+        """List the files and links, sorted by path. `snapshot` is a number, or "latest".
 
-        `since` and `until` bound the capture date, or else the file's. Both count whole.
+        `since` and `until` bound the capture date, or else the file's date. The year, month or day
+        that each of them names is included.
         """
         catalog = self._catalog
-        wanted = Choice(patterns, None, all_versions, snapshot, since, until, ignore_case)
+        wanted = FileChoice(patterns, None, all_versions, snapshot, since, until, ignore_case)
         return describe(catalog, wanted.in_period(catalog, wanted.of_any_date(catalog)))
 
     def read(
         self, path: str, *, version: int | None = None, snapshot: int | str | None = None
     ) -> bytes:
-        """One file in memory, as `extract` would write it."""
+        """Return the bytes of one file, as `extract` would write them."""
         versions = self._catalog.history.get(path, [])
-        if taken := Choice(version=version, snapshot=snapshot).taken(self._catalog):
-            versions = [v for v in [self._catalog.as_of(taken).get(path)] if v]
+        if chosen_snapshot := FileChoice(version=version, snapshot=snapshot).find_snapshot(
+            self._catalog
+        ):
+            versions = [v for v in [self._catalog.as_of(chosen_snapshot).get(path)] if v]
+        elif version is None:
+            versions = self._catalog.in_view(path)
         found = versions[-1:] if version is None else [v for v in versions if v.number == version]
         if not found or not found[0].entry.content:
             raise AlbumzipError(f"{path}: no such file or version in the archive")
@@ -210,18 +223,21 @@ class Archive:
     ) -> ExtractReport:
         """Write files into a folder: those that `files` lists, unless told otherwise."""
         catalog, kind = self._catalog, choice(Format, format)
-        wanted = Choice(patterns, version, all_versions, snapshot, since, until, ignore_case)
-        names, taken = names_of(wanted.of_any_date(catalog)), wanted.taken(catalog)
+        wanted = FileChoice(patterns, version, all_versions, snapshot, since, until, ignore_case)
+        names, chosen_snapshot = (
+            names_of(wanted.of_any_date(catalog)),
+            wanted.find_snapshot(catalog),
+        )
         versions = wanted.in_period(catalog, list(names))
         if names and not versions:
             raise AlbumzipError(f"{self._store.root}: no such file is from that period")
         report = ExtractReport(failures=self.problems)
-        if taken and not taken.is_complete:
-            report.failures.append(incomplete(taken.number))
+        if chosen_snapshot and not chosen_snapshot.is_complete:
+            report.failures.append(incomplete(chosen_snapshot.number))
         target = Target(Path(folder), overwrite, report)
         extract(catalog, {v: names[v] for v in versions}, target, report, kind, jobs, progress)
-        held = sum(len(catalog.history[path]) for path in {each.path for each in versions})
-        if (older := held - len(versions)) and version is None and not taken:
+        version_count = sum(len(catalog.history[path]) for path in {each.path for each in versions})
+        if (older := version_count - len(versions)) and version is None and not chosen_snapshot:
             message = f"older versions of files were left out ({older}); see --all-versions"
             report.warnings.append(Problem(str(self._store.root), message))
         return report
@@ -232,15 +248,25 @@ class Archive:
         *,
         into: str | None = None,
         exclude: Iterable[str] | None = None,
+        quick: bool = False,
+        sample: float | None = None,
+        patterns: Iterable[str] = (),
         jobs: int | None = None,
         scheduler: str | None = None,
         progress: Progress = no_progress,
     ) -> VerifyReport:
-        """Decode and check everything; with `against`, also that it holds all of that folder.
+        """Decode and check everything, or less if that is asked for.
 
-        Without `exclude`, it leaves out of that folder what the archive remembers.
+        `quick` checks every stored byte and decodes nothing. `sample` also decodes that percentage
+        of the files. `patterns` checks those files alone.
+
+        With `against`, also check that all of that folder is stored. Only `exclude` excuses a file
+        of that folder; the excludes that the archive remembers do not.
         """
-        catalog = self._catalog = Catalog(self._store)
+        scope = Scope(quick, sample, (patterns,) if isinstance(patterns, str) else tuple(patterns))
+        if against is not None and scope.check != "full":
+            raise AlbumzipError("only a full check can say that a folder may be deleted")
+        catalog = self._catalog = Catalog.read(self._store)
         excludes = Excludes(remembered_excludes(catalog) if exclude is None else exclude)
         report, folder = VerifyReport(), folder_name(into)
         if against is not None:
@@ -248,10 +274,12 @@ class Archive:
         elif into is not None or exclude is not None:
             raise AlbumzipError("into and exclude need a folder to verify against")
         with nullcontext() if scheduler is None else open_pool(jobs, scheduler) as cluster:
-            sound = verify(catalog, self._store, report, jobs, progress, cluster)
+            sound = verify(catalog, self._store, scope, report, jobs, progress, cluster)
         if against is not None:
             root, source = self._store.root, Path(against)
-            compare(catalog, root, source, folder, excludes, sound, report, progress)
+            compare(
+                catalog, root, source, folder, excludes, sound, report, progress, exclude is None
+            )
         return report
 
     def repair(
@@ -262,9 +290,34 @@ class Archive:
         progress: Progress = no_progress,
     ) -> RepairReport:
         """Mend packs from their parity or from an `other` copy, and add parity that is missing."""
-        report, donor = RepairReport(), None if other is None else Donor(Store.open(Path(other)))
+        report, store = RepairReport(), None if other is None else Store.open(Path(other))
+        donor = Donor(store, Inventory.read(store)) if store else None
         with self._writing(report) as writer:
             repair(writer, report, donor, percent(parity), progress)
+        return report
+
+    def sync(
+        self,
+        other: Location,
+        *,
+        dry_run: bool = False,
+        create: bool = False,
+        merge_unrelated: bool = False,
+        reread: bool = False,
+        confirm: Callable[[SyncReport], bool] | None = None,
+        progress: Progress = no_progress,
+    ) -> SyncReport:
+        """Make this archive and an `other` copy hold the same files, snapshots and removals.
+
+        The other copy may be new. If its drive seems not to be mounted, that needs `create`.
+        Before a file is removed from either, `confirm` gets the report, and may return False.
+        """
+        request = SyncRequest(dry_run, create, merge_unrelated, reread, confirm)
+        report, catalog = SyncReport(), None
+        try:
+            catalog = sync(self._store, Path(other), request, report, progress)
+        finally:
+            self._catalog = catalog or Catalog.read(self._store)
         return report
 
     def export(
@@ -280,31 +333,52 @@ class Archive:
     def remove(
         self, patterns: Iterable[str], *, version: int | None = None, dry_run: bool = False
     ) -> list[FileInfo]:
-        """Drop every version of the matching files, or one version. `compact` frees the space."""
-        if dry_run:
-            return describe(self._catalog, doomed(self._catalog, patterns, version))
-        with self._writing(Report()) as writer:
-            versions = doomed(writer.catalog, patterns, version)
-            remove(writer, versions)
-        Previews(self._store.root).keep_only(self._catalog.named)
-        return describe(writer.catalog, versions)
+        """Drop every version of the matching files, or one version, and return what was dropped.
+
+        `compact` frees the space. The logger "albumzip" warns of each file that stays under another
+        name, or as a parent.
+        """
+        with nullcontext() if dry_run else self._writing(Report()) as writer:
+            catalog = writer.catalog if writer else self._catalog
+            versions = versions_to_remove(catalog, patterns, version)
+            for remark in what_stays(catalog, versions):
+                _LOG.warning("warning: %s: %s", remark.path, remark.message)
+            if writer:
+                remove(writer, versions)
+        if not dry_run:
+            Previews(self._store.root).keep_only(self._catalog.named)
+        return describe(catalog, versions)
 
     def compact(
-        self, *, accept_loss: bool = False, progress: Progress = no_progress
+        self,
+        *,
+        accept_loss: bool = False,
+        now: bool = False,
+        upgrade: bool = False,
+        jobs: int | None = None,
+        progress: Progress = no_progress,
     ) -> CompactReport:
-        """Free the space of removed and superseded data.
+        """Free the space of removed and superseded data, after proving that no file needs it.
 
         It drops nothing while a pack is missing or unreadable, unless `accept_loss` gives that up.
+        Where another copy may be in use, old packs are freed by a later call, unless `now` is set.
+        `upgrade` codes the Lepton data of earlier releases again, so that any machine can read it.
         """
         report = CompactReport()
-        with self._writing(report) as writer:
-            compact(writer, report, accept_loss, progress)
+        with (
+            self._writing(report) as writer,
+            open_pool(jobs, None) if upgrade else nullcontext() as pool,
+        ):
+            if upgrade:
+                require_readable(writer.catalog)
+            compact(writer, report, accept_loss, now, progress, pool)
         return report
 
     @contextmanager
     def _writing(self, report: Report) -> Iterator[Writer]:
+        """Lock the archive and yield a writer. The catalog is read again afterwards."""
         with writing(self._store, report) as writer:
             try:
                 yield writer
             finally:
-                self._catalog = Catalog(self._store)
+                self._catalog = Catalog.read(self._store)

@@ -14,25 +14,35 @@ class DamageError(AlbumzipError):
 
 
 class UnsuitableError(AlbumzipError):
-    """A file cannot be coded in the way that was tried; a safer way is left."""
+    """A file cannot be coded by the route that was tried. A safer route is left."""
 
 
 class BrokenPhotoError(UnsuitableError):
     """A file starts like a photo, but is truncated or malformed."""
 
+    kind = "file"
+
 
 class BrokenJpegError(BrokenPhotoError):
-    """The same of a JPEG."""
+    """A file starts like a JPEG, but is truncated or malformed."""
+
+    kind = "JPEG"
+
+
+class BrokenHeicError(BrokenPhotoError):
+    """A file starts like a HEIC, but is truncated or malformed."""
+
+    kind = "HEIC"
 
 
 def cause(error: BaseException) -> str:
-    """What went wrong, without the error number and file name that OSError adds."""
+    """The text of an error, without the error number and file name that OSError adds."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return "out of memory" if isinstance(error, MemoryError) else str(error) or type(error).__name__
 
 
 def located(error: BaseException) -> str:
-    """The cause, after the name of the file that the error is about, if it has one."""
+    """The text of an error, after the name of the file that it is about, if it has one."""
     name = getattr(error, "filename", None)
     return f"{name}: {cause(error)}" if name else cause(error)

@@ -7,14 +7,17 @@ Kind = Literal["config", "data", "cache"]
 
 
 def user_folder(kind: Kind) -> Path:
-    """It may not exist yet. On Linux it follows the XDG variables."""
+    """albumzip's folder of this kind, which may not exist yet.
+
+    On Linux it follows the XDG variables.
+    """
     from platformdirs import PlatformDirs
 
     return Path(getattr(PlatformDirs("albumzip", appauthor=False), f"user_{kind}_path"))
 
 
 def private_folder(kind: Kind, name: str) -> Path:
-    """A subfolder that exists, and that other users cannot read."""
+    """Return a subfolder of the user's folder. A missing one is made, closed to other users."""
     folder = user_folder(kind) / name
     folder.mkdir(0o700, parents=True, exist_ok=True)
     return folder

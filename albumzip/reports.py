@@ -9,23 +9,28 @@ from typing import Literal, Protocol, runtime_checkable
 from albumzip.settings import Shrinking
 
 Method = Literal["intra", "predicted", "jpeg", "exact"]
+Check = Literal["full", "quick", "sample", "files"]
 Progress = Callable[[int, int], None]
 """Called with the bytes done and the bytes in all."""
 
 
 def no_progress(done: int, total: int) -> None:
-    """The default where nobody watches."""
+    """Ignore progress. This is the default where nobody watches."""
 
 
 @runtime_checkable
 class Watcher(Protocol):
     """A Progress that also hears of each file that is coded."""
 
-    def coded(self, original: int, stored: int, files: int) -> None: ...
+    def coded(self, original: int, stored: int, files: int) -> None:
+        """Hear that `original` bytes were coded into `stored` bytes, finishing `files` files."""
 
 
 class Meter:
-    """Adds to the bytes done."""
+    """Adds up the bytes done, from any thread, and passes each new sum to a Progress.
+
+    It is called with the bytes that were just done.
+    """
 
     def __init__(self, total: int, progress: Progress) -> None:
         self._done, self._total, self._progress, self._lock = 0, total, progress, threading.Lock()
@@ -37,6 +42,7 @@ class Meter:
             self._progress(min(self._done, self._total), self._total)
 
     def coded(self, original: int, stored: int, files: int = 1) -> None:
+        """Pass the sizes of coded files on to the Progress, if that is a Watcher."""
         if isinstance(self._progress, Watcher):
             with self._lock:
                 self._progress.coded(original, stored, files)
@@ -74,7 +80,7 @@ class FileInfo:
 
 @dataclass(frozen=True)
 class PackSettings:
-    """What a run of `pack` used, whether it was told or remembered."""
+    """The settings that a run of `pack` used, whether they were given or remembered."""
 
     exact: bool
     quality: float | None
@@ -111,12 +117,16 @@ class Report:
 
     @property
     def ok(self) -> bool:
+        """Whether nothing failed. There may still be warnings."""
         return not self.failures
 
 
 @dataclass
 class PackReport(Report):
-    """`files` counts those added. The bytes, methods and score are theirs."""
+    """The outcome of `pack`.
+
+    `files`, the bytes, the methods and the score are of the files added.
+    """
 
     archive: Path = field(default_factory=Path)
     unchanged: int = 0
@@ -135,7 +145,10 @@ class PackReport(Report):
 
 @dataclass
 class ExtractReport(Report):
-    """`files` counts those written, and `kept` those that were there already."""
+    """The outcome of `extract` or `export`.
+
+    `files` counts the files written, and `kept` those that were there already.
+    """
 
     kept: int = 0
 
@@ -157,7 +170,7 @@ class ShrunkFile:
 
 @dataclass
 class ShrinkReport(ExtractReport):
-    """The bytes and the score are those of the files written."""
+    """The outcome of `shrink`. The bytes and the score are those of the files written."""
 
     original_bytes: int = 0
     shrunk_bytes: int = 0
@@ -167,24 +180,55 @@ class ShrinkReport(ExtractReport):
 
 @dataclass
 class VerifyReport(Report):
-    """`files` counts those found sound, and `lossy` those of them that are not byte-exact."""
+    """The outcome of `verify`.
+
+    `files` counts the files found sound, and `lossy` those of them that are not byte-exact.
+    `check` says which check was made, and `decoded` how many files it has rebuilt.
+    """
 
     lossy: int = 0
     excluded: int = 0
     repairable: list[str] = field(default_factory=list)
     unrepairable: list[str] = field(default_factory=list)
     unprotected: int = 0
+    check: Check = "full"
+    decoded: int = 0
 
 
 @dataclass
 class CompactReport(Report):
-    """`files` counts those that the archive holds afterwards."""
+    """The outcome of `compact`. `files` counts those that the archive holds afterwards.
+
+    `set_aside_bytes` are those of old packs that a later run frees.
+    """
 
     freed_bytes: int = 0
+    set_aside_bytes: int = 0
+
+
+@dataclass
+class SyncReport(Report):
+    """The outcome of `sync`. `files` counts those that each copy holds afterwards.
+
+    The additions count versions of files, the removals list their paths, and `mended` counts packs.
+    `last_copies` are the removed paths of files that each copy still held, under different names.
+    """
+
+    added_to_archive: int = 0
+    added_to_other: int = 0
+    removed_from_archive: list[str] = field(default_factory=list)
+    removed_from_other: list[str] = field(default_factory=list)
+    last_copies: list[str] = field(default_factory=list)
+    copied_bytes: int = 0
+    freed_bytes: int = 0
+    mended: int = 0
 
 
 @dataclass
 class RepairReport(Report):
-    """`files` counts the packs that were mended, and `protected` those that got parity."""
+    """The outcome of `repair`.
+
+    `files` counts the packs that were mended, and `protected` those that got parity.
+    """
 
     protected: int = 0

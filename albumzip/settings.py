@@ -9,30 +9,38 @@ from albumzip.errors import AlbumzipError
 DEFAULT_QUALITY = 80.0
 
 Shrinking = Literal["fitted", "tuned", "requantized", "lossless", "copied", "heic"]
-Choice = TypeVar("Choice", bound=StrEnum)
+_Member = TypeVar("_Member", bound=StrEnum)
 
 
 class Strategy(StrEnum):
-    ALIGNED = "aligned"
-    TREE = "tree"
-    CHRONOLOGICAL = "chronological"
-    INTRA = "intra"
-    JPEG = "jpeg"
+    """How `pack` codes lossy photos, and how it chooses their parents."""
+
+    ALIGNED = "aligned"  # HEVC, from a similar photo that is first aligned to match
+    TREE = "tree"  # HEVC, from a similar photo as it is
+    CHRONOLOGICAL = "chronological"  # HEVC, from the previous photo of the same size
+    INTRA = "intra"  # HEVC, without parents
+    JPEG = "jpeg"  # as a smaller JPEG, without HEVC
 
 
 class Effort(StrEnum):
+    """How much time `pack` spends to make the archive smaller."""
+
     FAST = "fast"
     DEFAULT = "default"
     BEST = "best"
 
 
 class Format(StrEnum):
+    """The file format in which `extract` writes lossy photos."""
+
     ORIGINAL = "original"
     PNG = "png"
     HEIC = "heic"
 
 
 class Metric(StrEnum):
+    """The measure of quality that a floor is given in."""
+
     SSIMULACRA2 = "ssimulacra2"
     SSIM = "ssim"
     BLOCK = "block"
@@ -54,7 +62,10 @@ class Floor:
 
     @property
     def grade(self) -> float:
-        """Searches work on SSIMULACRA 2's scale. Other metrics are mapped to put the floor here."""
+        """The floor on SSIMULACRA 2's scale, on which all searches work.
+
+        Scores of other metrics are mapped so that their threshold lies at the default quality.
+        """
         return self.threshold if self.metric == Metric.SSIMULACRA2 else DEFAULT_QUALITY
 
     def __str__(self) -> str:
@@ -73,7 +84,10 @@ class Tables:
 
 @dataclass(frozen=True)
 class Profile:
-    """What a user can ask of `shrink`."""
+    """The floor, limits and options that a user asks of `shrink`.
+
+    `pack` uses the floor and tables too.
+    """
 
     floor: Floor | None = Floor()  # None: as good as `max_bytes` allows
     max_bytes: int | None = None
@@ -82,7 +96,7 @@ class Profile:
     keep_chroma: bool = False
     progressive: bool = True
     tables: Tables | None = None
-    lossy_heic: bool | None = None  # None leaves it open
+    lossy_heic: bool | None = None  # None if the profile does not say
 
     def __post_init__(self) -> None:
         for name, limit in (("max_bytes", self.max_bytes), ("max_side", self.max_side)):
@@ -92,7 +106,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Settings:
-    """How `pack` codes."""
+    """The settings by which a run of `pack` codes its files."""
 
     floor: Floor = Floor()
     exact: bool = False
@@ -106,12 +120,13 @@ class Settings:
 
     @property
     def quality(self) -> float:
+        """The floor on SSIMULACRA 2's scale."""
         return self.floor.grade
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a user says to one `pack`. For what is None, the archive's memory decides."""
+    """What a user asks of one `pack`. Where a field is None, the remembered settings decide."""
 
     settings: Settings = Settings()
     says_quality: bool = False  # whether `floor` and `exact` of the settings were asked for
@@ -124,13 +139,14 @@ class Request:
 
 
 def percent(value: float | None) -> float | None:
+    """Return a percentage of parity unchanged, or raise if it is not from 0 to 100."""
     if value is not None and not 0 <= value <= 100:
         raise AlbumzipError(f"parity must be from 0 to 100 percent, not {value:g}")
     return value
 
 
-def choice(kind: type[Choice], name: str) -> Choice:
-    """The member with this name, or an error that lists the names."""
+def choice(kind: type[_Member], name: str) -> _Member:
+    """The member of an enum that has this value, or an error that lists the values."""
     try:
         return kind(name)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Text that people type, in whatever their editor saves."""
+"""Reading text that people type: files in any editor's encoding, and sizes with units."""
 
 import codecs
 import re
@@ -11,6 +11,7 @@ _SIZE = re.compile(r"(\d{1,19}(?:\.\d{1,9})?) ?(?:([kmgt])(i?))?b?", re.ASCII)
 
 
 def decoded(data: bytes) -> str:
+    """Decode a text file from UTF-8, or from UTF-16 if it has a byte order mark."""
     try:
         text = data.decode(_MARKS.get(data[:2], "utf-8-sig"))
     except UnicodeDecodeError:
@@ -21,7 +22,7 @@ def decoded(data: bytes) -> str:
 
 
 def byte_count(text: str) -> int:
-    """As in 300000, 300k, 1.5 MB or 2MiB."""
+    """Parse a size such as 300000, 300k, 1.5 MB or 2MiB into a number of bytes."""
     if not (match := _SIZE.fullmatch(" ".join(text.lower().replace("_", "").split()))):
         raise AlbumzipError(f"{text}: not a size; write 300000, 300k, 1.5MB or 2MiB")
     number, unit, is_binary = match.groups()

@@ -3,12 +3,14 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import albumzip
+from albumzip.codec import lepton
 from albumzip.workers.opening import open_pool
 from tests import photos
 from tools.stress.life import InProcess
@@ -79,6 +81,14 @@ class Library:
     def packs(self):
         return {path.name: path.read_bytes() for path in self.path.glob("packs/*.zip")}
 
+    @property
+    def newest_pack(self):
+        return max(self.archive._catalog.packs, key=lambda pack: max(pack.manifest.serials)).path
+
+    def delete_ledger(self):
+        for path in self.path.glob("ledger*"):
+            path.unlink()
+
     def extracted(self, **options):
         folder = self.root / f"out{len(os.listdir(self.root))}"
         assert self.archive.extract(folder, **options).ok
@@ -95,6 +105,45 @@ def cli(tmp_path):
         return result
 
     return run
+
+
+@pytest.fixture
+def stopped_at(monkeypatch):
+    """Run an action, and stop it before its nth rename or deletion. Returns whether it was."""
+
+    def run(steps, action):
+        countdown = iter(range(steps))
+
+        def limited(real):
+            def call(path, *arguments, **options):
+                if os.path.exists(path) and next(countdown, None) is None:
+                    raise KeyboardInterrupt
+                return real(path, *arguments, **options)
+
+            return call
+
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            for name in ("replace", "rename", "unlink"):
+                patch.setattr(Path, name, limited(getattr(Path, name)))
+            action()
+            return False
+        return True
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(request, monkeypatch):
+    """Flushing takes time, and only the tests of the disk layer can tell whether it was done."""
+    if request.path.parent.name != "disk":
+        monkeypatch.setattr("albumzip.disk.sync.flush", lambda descriptor: None)
+
+
+@pytest.fixture(autouse=True)
+def _skip_without_lepton(monkeypatch):
+    """A test that reads the Lepton data of an old archive is skipped where there is no Lepton."""
+    if not lepton.is_available():
+        monkeypatch.setattr(lepton, "decode", lambda _: pytest.skip("Lepton is not installed"))
 
 
 @pytest.fixture

@@ -1,8 +1,13 @@
 """Small files of the kinds that libraries hold."""
 
+import hashlib
 import io
+import os
+import pty
 import random
 import struct
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -14,7 +19,7 @@ from PIL import Image, ImageCms, ImageOps
 from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.segments import make_segment
 from albumzip.quality.ssimulacra2 import score
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 
 pillow_heif.register_heif_opener()
 
@@ -149,10 +154,37 @@ def with_trailers(data):
     }
 
 
+def with_stray_bytes(data):
+    """With two bytes that belong to no segment after the last metadata, as some cameras write."""
+    at = [s.end for s in segments.parse(data).segments if s.is_metadata][-1]
+    return data[:at] + b"\0\0" + data[at:]
+
+
+def retakes(count=2, width=256, height=192):
+    """Views of one scene, so alike that each is coded from another, also exactly."""
+    pixels = scene(width + 8 * count, height, "astronaut_1")
+    return [jpeg(pixels[:, 8 * n : 8 * n + width], quality=95) for n in range(count)]
+
+
 def with_frame_bytes(data, offset, new):
     """With bytes of a baseline frame header replaced; offset 1 is its marker."""
     at = next(s.start for s in segments.parse(data).segments if s.marker == 0xC0) + offset
     return data[:at] + new + data[at + len(new) :]
+
+
+def sha256(data):
+    return hashlib.sha256(data).hexdigest()
+
+
+def on_terminal(arguments, typed):
+    """Run a command on a terminal where this is typed. Returns its status and what it showed."""
+    master, slave = pty.openpty()
+    os.write(master, typed)
+    command = [sys.executable, "-m", "albumzip", *arguments]
+    status = subprocess.run(command, stdin=slave, stderr=slave, timeout=60).returncode
+    shown = os.read(master, 65536).decode()
+    os.close(master), os.close(slave)
+    return status, shown
 
 
 def write_tree(root, files):
@@ -169,7 +201,7 @@ def read_tree(root):
 
 
 def picture(data):
-    return Picture.read(data, segments.parse(data))
+    return SourceImage.read(data, segments.parse(data))
 
 
 def coded_data(archive):

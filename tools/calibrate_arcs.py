@@ -9,30 +9,33 @@ from pathlib import Path
 
 import cv2
 
-from albumzip.packer.kin import describe_file
+from albumzip.packer.coding.parents import describe_file
 from albumzip.packer.routes.hevc import code_from_parent
-from albumzip.packer.routes.job import Job, Kin
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.job import Job, ParentCandidate
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.parsed import Parsed
 from albumzip.plan.costs import aligned_arcs
 from albumzip.settings import Effort, Floor, Settings
 
 
 def measure(parent: bytes, child: bytes, quality: float) -> str:
+    """Code the child from the parent, and describe its planned and real share of the cost."""
     settings = Settings(Floor(quality))
     first, second = describe_file(parent, settings), describe_file(child, settings)
     arcs = first and second and aligned_arcs(first, second)
-    held, alone = hold(parent, settings).holding, hold(child, settings)
-    if not arcs or not held.picture or not alone.intra:
+    coded_parent, alone = code_file(parent, settings).content, code_file(child, settings)
+    if not arcs or not coded_parent.picture or not alone.intra:
         return "no arc"
     # The highest effort turns down the fewest P pictures unseen.
     eager = Settings(Floor(quality), effort=Effort.BEST)
-    holding = code_from_parent(
-        Job(Parsed.of(child), eager), alone, Kin(held.key, held, arcs[0].homography, True)
+    content = code_from_parent(
+        Job(Parsed.of(child), eager),
+        alone,
+        ParentCandidate(coded_parent.key, coded_parent, arcs[0].homography, True),
     )
-    if not holding or not holding.picture:
+    if not content or not content.picture:
         return f"SAD share {arcs[0].sad_share:.2f}, no gain"
-    share = len(holding.picture.data) / alone.intra.trial.size
+    share = len(content.picture.data) / alone.intra.size
     return f"SAD share {arcs[0].sad_share:.2f}, byte share {share:.2f}"
 
 

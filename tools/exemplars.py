@@ -16,7 +16,7 @@ from albumzip.photo.planes import Array
 from albumzip.quality.ssim import luma, ssim
 from albumzip.recompress import tables
 from albumzip.recompress.budget import candidate_for
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 from tools.benchmark.measure import photos_in
 
 SOURCES = 48  # per album
@@ -25,7 +25,7 @@ _CROP = 512, 384  # relative size and SSIM hardly depend on the area, so a crop 
 
 
 def of_albums(folder: Path, cache: Path) -> dict[str, Array]:
-    """By album: one row of the paper's nine dimensions per transcoding."""
+    """The transcodings of each album, as rows of the paper's nine dimensions, cached."""
     if not cache.exists():
         albums = sorted(path for path in folder.iterdir() if path.is_dir() and photos_in(path))
         rows = {}
@@ -40,6 +40,7 @@ def of_albums(folder: Path, cache: Path) -> dict[str, Array]:
 
 
 def _of_source(photo: Path, seed: int) -> Array:
+    """The rows for one random crop of a photo, transcoded at ten zooms and ten qualities."""
     cv2.setNumThreads(1)
     picture, (width, height) = _source(photo.read_bytes(), np.random.default_rng(seed))
     original, size = luma(picture.rgb), coded_size(picture.spectrum)
@@ -56,7 +57,7 @@ def _of_source(photo: Path, seed: int) -> Array:
     return np.array(rows)
 
 
-def _source(data: bytes, random: np.random.Generator) -> tuple[Picture, tuple[int, int]]:
+def _source(data: bytes, random: np.random.Generator) -> tuple[SourceImage, tuple[int, int]]:
     """A crop of the photo, and the size of the whole. Most are resized and saved anew first."""
     image = Image.open(io.BytesIO(data))
     coding = {"qtables": image.quantization, "subsampling": JpegImagePlugin.get_sampling(image)}
@@ -72,4 +73,4 @@ def _source(data: bytes, random: np.random.Generator) -> tuple[Picture, tuple[in
     box = left, top, min(left + _CROP[0], image.width), min(top + _CROP[1], image.height)
     out = io.BytesIO()
     image.crop(box).save(out, "JPEG", **coding)
-    return Picture.read(out.getvalue(), segments.parse(out.getvalue())), image.size
+    return SourceImage.read(out.getvalue(), segments.parse(out.getvalue())), image.size

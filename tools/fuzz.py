@@ -8,7 +8,6 @@ import os
 import sys
 import tempfile
 from pathlib import Path
-from types import SimpleNamespace
 
 import atheris
 import zstandard
@@ -18,7 +17,8 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=tempfile.mkdtemp())
 
 with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.archive import manifest
-    from albumzip.archive.catalog import Catalog, Copy
+    from albumzip.archive.catalog import Catalog
+    from albumzip.archive.inventory import Inventory
     from albumzip.archive.listing import describe
     from albumzip.archive.packreader import Pack
     from albumzip.archive.store import Store
@@ -26,20 +26,20 @@ with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.photo import tiff
     from albumzip.photo.heif import items, patch
     from albumzip.photo.heif.main import MainImage
-    from albumzip.photo.jpeg import segments, shell
+    from albumzip.photo.jpeg import metadata, segments
     from albumzip.photo.jpeg.form import form_of, lossy_form
 
 # Not instrumented, because numba reads their bytecode.
 from albumzip.codec import exact
 from albumzip.codec.align.alignment import Alignment
 from albumzip.codec.learned import blob
-from albumzip.codec.learned.coder import Coder
+from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.codec.learned.pixels import of_jpeg
 from albumzip.codec.raster import blob as raster
 from albumzip.codec.raster import sections
 from albumzip.codec.stored import Blob
 from albumzip.photo.jpeg.dct import reader, writer
-from albumzip.photo.jpeg.dct.rewriter import Header
+from albumzip.photo.jpeg.dct.rewriter import Outline
 from albumzip.photo.planes import scaling
 from tests import photos
 
@@ -48,18 +48,18 @@ IMAGE = photos.jpeg(photos.scene(16, 16))
 
 
 def jpeg(data: bytes) -> None:
-    """All that reads a file's structure. A photo that may be lossy must also be restorable."""
+    """Fuzz the readers of a JPEG's structure. A photo that may be lossy must also be restorable."""
     try:
         layout = segments.parse(data)
         lossy_form(data, layout)
     except AlbumzipError:
         return
-    restored = shell.fill_shell(shell.take_shell(data, layout), IMAGE)
+    restored = metadata.with_metadata(metadata.read_metadata(data, layout), IMAGE)
     assert restored[segments.parse(restored).end :] == data[layout.end :]
 
 
 def scans(data: bytes) -> None:
-    """The coefficients that are read can be written, and read again."""
+    """Fuzz the reader of coefficients. What it reads must be written and read again unchanged."""
     try:
         layout = segments.parse(data)
         form_of(data, layout)
@@ -71,7 +71,7 @@ def scans(data: bytes) -> None:
 
 
 def heif(data: bytes) -> None:
-    """A container that is read can get other tiles, and keeps its other items."""
+    """Fuzz the HEIF container. One that is read must take other tiles, and keep its other items."""
     with contextlib.suppress(AlbumzipError):
         image = MainImage.read(data)
         image.stream(image.tiles[0])
@@ -84,7 +84,7 @@ def heif(data: bytes) -> None:
 
 
 def rasters(data: bytes) -> None:
-    """A TIFF's directories, and a blob whose sections are given expanded."""
+    """Fuzz a TIFF's directories, and a raster blob whose sections are given expanded."""
     tiff.areas(data)
     kind, *parts = data.split(b"<cut>")
     stored = b"".join(b"\0" + len(part).to_bytes(4, "little") + part for part in parts)
@@ -95,6 +95,7 @@ def rasters(data: bytes) -> None:
 
 
 def _raster_seed(file: bytes) -> bytes:
+    """A PNG or TIFF as an input for `rasters`."""
     coded = raster.encode(file)
     kind = coded.codec[:1].encode() + len(file).to_bytes(2)
     return b"<cut>".join([kind, *sections.split(coded.data)])
@@ -105,49 +106,51 @@ PARENT = of_jpeg(LARGER)
 
 
 def learned(data: bytes) -> None:
-    """The side information is given expanded, so that changes to it get past zstd."""
-    size, length, leans = int.from_bytes(data[:2]), int.from_bytes(data[2:4]), data[4:5] == b"1"
+    """Fuzz the learned decoder.
+
+    The side information is given expanded, so that changes get past zstd.
+    """
+    size, length, has_parent = (
+        int.from_bytes(data[:2]),
+        int.from_bytes(data[2:4]),
+        data[4:5] == b"1",
+    )
     frame = zstandard.compress(data[5 : 5 + length], 1)
     stored = b"\1\1" + len(frame).to_bytes(4, "little") + frame + data[5 + length :]
     with contextlib.suppress(AlbumzipError):
-        exact.expand(Blob("learned", stored, size, leans=leans), parent=lambda: PARENT)
+        exact.expand(Blob("learned", stored, size, has_parent=has_parent), parent=lambda: PARENT)
 
 
 def _learned_seed(image: bytes, zoom: float) -> bytes:
-    coder = Coder(image)
+    """A JPEG as an input for `learned`, coded from PARENT at this zoom, or alone for 0."""
+    coder = LearnedCoder(image)
     coded = coder.code(coder.study(PARENT, scaling(zoom, zoom) if zoom else None), PARENT)
     end = 6 + int.from_bytes(coded.data[2:6], "little")
     text = zstandard.decompress(coded.data[6:end])
     return (
         len(image).to_bytes(2)
         + len(text).to_bytes(2)
-        + b"%d" % coded.leans
+        + b"%d" % coded.has_parent
         + text
         + coded.data[end:]
     )
 
 
-class _Given(Catalog):
-    def __init__(self, pack: Pack) -> None:
-        self.census = SimpleNamespace(packs=[pack], serials=set(pack.manifest.serials))
-        self.packs = [pack]
-
-
 def manifest_reader(data: bytes) -> None:
-    """Both as a frame and as the text in one, and then all that follows its numbers."""
+    """Fuzz the manifest, as a zstd frame and as the text in one, and the catalog built on it."""
     for frame in (data, zstandard.ZstdCompressor(1, write_checksum=True).compress(data)):
         with contextlib.suppress(AlbumzipError):
             pack = Pack(_PACKS[0].path, *manifest.decode(iter([frame])))
-            catalog = _Given(pack)
+            catalog = Catalog(Inventory([pack]))
             describe(catalog, [*catalog.select(every=True), *catalog.select()])
-            for taken in catalog.snapshots.all:
-                describe(catalog, catalog.select(taken=taken)), taken.describe()
-            for content in pack.manifest.contents:
+            for snapshot in catalog.snapshots.all:
+                describe(catalog, catalog.select(snapshot=snapshot)), snapshot.describe()
+            for stored in pack.contents:
                 with contextlib.suppress(AlbumzipError):
-                    catalog.load(Copy(pack, content))
+                    catalog.load(stored)
 
 
-_PACKS = [p for n in (1, 2) for p in Catalog(Store.open(GOLDEN / f"format-{n}")).packs]
+_PACKS = [p for n in (1, 2) for p in Catalog.read(Store.open(GOLDEN / f"format-{n}")).packs]
 
 
 def main() -> None:
@@ -164,7 +167,7 @@ def main() -> None:
         target, seeds = rasters, [*files, *map(_raster_seed, files)]
     elif sys.argv[1] == "learned":
         target, scene = learned, photos.scene(128, 96)
-        for function in (learned, blob.decode, blob._sections, Header.parse, Alignment.parse):
+        for function in (learned, blob.decode, blob._sections, Outline.parse, Alignment.parse):
             atheris.instrument_func(getattr(function, "__func__", function))
         seeds = [_learned_seed(photos.jpeg(scene, "L", restart_marker_blocks=9), 0)]
         seeds += [

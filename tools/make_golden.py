@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from msgspec.structs import replace
 import albumzip
 from albumzip.archive.manifest import FORMAT
 from albumzip.archive.records import Run
-from albumzip.operations import pack
+from albumzip.packer import run
 from albumzip.photo import png
 from tests import photos
 from tools.stress.life import InProcess
@@ -30,8 +31,8 @@ SMALL = {
     "albumzip.api.open_pool": lambda *_: nullcontext(InProcess()),
     "albumzip.codec.learned.blob._BAND_PIXELS": 10_000,
     "albumzip.codec.learned.training._STORED_BYTES": -1,
-    "albumzip.packer.learning._LEAST_TUNED_BYTES": 1000,
-    "albumzip.packer.routes.shells._WORTH_LEARNING": 4000,
+    "albumzip.packer.coding.exact_batch._LEAST_TUNED_BYTES": 1000,
+    "albumzip.packer.routes.metadata._WORTH_LEARNING": 4000,
     "albumzip.packer.routes.table.MIN_LEARNED_BYTES": 3000,
 }
 
@@ -42,9 +43,10 @@ def learned() -> dict[str, bytes | None]:
     preview = photos.jpeg(cv2.resize(moved, (96, 96), interpolation=cv2.INTER_AREA), quality=97)
     retake = photos.with_mpf(photos.jpeg(moved, quality=95), preview)
     return {
-        "kin/0.jpg": photos.jpeg(WIDE, quality=95, restart_marker_rows=2),
-        "kin/1.jpg": retake,
-        "kin/1 tagged.jpg": retake.replace(b"\xff\xc0", b"\xff\xfe\0\5tag\xff\xc0", 1),
+        "similar/0.jpg": photos.jpeg(WIDE, quality=95, restart_marker_rows=2),
+        "similar/1.jpg": retake,
+        "similar/progressive.jpg": photos.jpeg(WIDE[::-1], quality=95, progressive=True),
+        "similar/1 tagged.jpg": retake.replace(b"\xff\xc0", b"\xff\xfe\0\5tag\xff\xc0", 1),
     }
 
 
@@ -52,7 +54,7 @@ def _by_libdeflate(data: bytes) -> bytes:
     """So that it needs corrections."""
     parts, stream = png.split(data)
     stream = bytes(imagecodecs.deflate_encode(zlib.decompress(stream)))
-    return png.Parts(parts.before, [len(stream)], parts.after).joined(stream)
+    return png.PngChunks(parts.before, [len(stream)], parts.after).joined(stream)
 
 
 def rounds() -> list[tuple[dict, dict[str, bytes | None]]]:
@@ -94,7 +96,7 @@ def rounds() -> list[tuple[dict, dict[str, bytes | None]]]:
             {"exact.jpg": photos.jpeg(cat, quality=70), "notes 100%.txt": b"second", "empty": None},
         ),
         ({"exact": True}, {"exact.jpg": photos.jpeg(small, quality=70)}),  # a second card
-        ({"exact": True, "exclude": ["*.jpg", "!kin/*"]}, learned()),
+        ({"exact": True, "exclude": ["*.jpg", "!similar/*"]}, learned()),
         (
             {"quality": 80, "exclude": [], "parity": 0},
             {"later/edit.jpg": photos.jpeg(255 - (255 - scene) // 8 * 7)},
@@ -111,17 +113,33 @@ def rounds() -> list[tuple[dict, dict[str, bytes | None]]]:
             },
         ),
         (
-            {"quality": 80},
+            {"exact": True, "effort": "fast", "exclude": ["*.*", "!quick.jpg"]},
+            {"quick.jpg": photos.jpeg(cat[:64, :96])},
+        ),
+        (
+            {"quality": 80, "exclude": []},
             {"later/tags.jpg": photos.with_segments(tagged[1], (0xFE, b"five stars"))},
         ),
     ]
+
+
+def _with_history(source: Path) -> None:
+    """Add a damaged copy, a removed parent, tombstones and a pack that is set aside."""
+    (source / "phone/scan.tif").write_bytes((source / "phone/scan.tif").read_bytes()[:5000])
+    assert albumzip.pack(source, GOLDEN).ok
+    archive = albumzip.open_archive(GOLDEN)
+    archive.remove(["similar/0.jpg", "aligned/1.jpg"])
+    before = {path: path.read_bytes() for path in GOLDEN.glob("packs/*.zip")}
+    assert archive.compact().ok
+    replaced = min((path for path in before if not path.exists()), key=lambda p: len(before[p]))
+    replaced.write_bytes(before[replaced])
 
 
 def main() -> None:
     """From a source of a fixed name and host, which say nothing of this machine."""
     GOLDEN.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        for name, value in {**SMALL, "albumzip.operations.pack._run": _anonymous}.items():
+        for name, value in {**SMALL, "albumzip.packer.run.run_record": _anonymous}.items():
             stack.enter_context(patch(name, value))
         source = Path(folder)
         (source / "link").symlink_to("exact.jpg")
@@ -132,8 +150,12 @@ def main() -> None:
                     continue
                 photos.write_tree(source, {name: data})
             assert albumzip.pack(source, GOLDEN, **settings).ok
+        _with_history(source)
     archive = albumzip.open_archive(GOLDEN)
     archive.remove(["removed"])
+    for folder in ("docs", "reader"):  # the kit, of which the repository has the originals
+        shutil.rmtree(GOLDEN / folder)
+    (GOLDEN / "README.txt").unlink()
     expected = []
     for info in archive.files(all_versions=True):
         row = dict(vars(info))
@@ -150,7 +172,7 @@ def main() -> None:
     GOLDEN.with_name(f"{GOLDEN.name}-views.json").write_text(json.dumps(views) + "\n")
 
 
-def _anonymous(*arguments: object, real: Callable[..., Run] = pack._run) -> Run:
+def _anonymous(*arguments: object, real: Callable[..., Run] = run.run_record) -> Run:
     return replace(real(*arguments), host="golden", source="/photos")
 
 

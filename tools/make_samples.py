@@ -31,8 +31,8 @@ def main() -> None:
         for shot in range(1, shots + 1):
             exif = Image.Exif()
             exif[ExifTags.Base.Model] = "Simulated camera"
-            taken = f"2020:06:01 {hour:02}:00:{3 * shot:02}"
-            exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = taken
+            captured = f"2020:06:01 {hour:02}:00:{3 * shot:02}"
+            exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = captured
             photo = Image.fromarray(retake(getattr(data, name)(), random))
             photo.save(ALBUM / f"{name}_{shot}.jpg", quality=95, exif=exif)
 

@@ -1,7 +1,7 @@
 """Train the learned coder's starting weights on a folder of camera JPEGs.
 
-Each photo teaches alone, and with made-up kin: a retake, an edit or a scaled copy of it.
-A released file of weights is never made again, because archives depend on it.
+Each photo is learned from alone, and in a made-up pair with a retake, an edit or a scaled copy. A
+released file of weights is never made again, because archives depend on it.
 """
 
 import argparse
@@ -15,8 +15,8 @@ import numpy as np
 from PIL import Image
 
 from albumzip.codec.learned import coder, pixels, training, weights
-from albumzip.codec.learned.coder import Coder
-from albumzip.codec.learned.training import Lesson
+from albumzip.codec.learned.coder import LearnedCoder
+from albumzip.codec.learned.training import TrainingSample
 from albumzip.codec.stored import Pixels
 from albumzip.errors import UnsuitableError
 from albumzip.photo.jpeg import segments
@@ -25,14 +25,20 @@ from albumzip.photo.planes import Array, scaling
 
 
 def saved(rgb: Array, chance: np.random.Generator) -> bytes:
+    """The pixels as a JPEG of random quality and chroma sampling."""
     out = io.BytesIO()
     quality, sampling = int(chance.integers(72, 98)), int(chance.integers(3))
     Image.fromarray(rgb).save(out, "JPEG", quality=quality, subsampling=sampling)
     return out.getvalue()
 
 
-def relative(image: bytes, kind: int, chance: np.random.Generator) -> tuple[bytes, bytes, Array]:
-    """A child, its parent, and the homography between them."""
+def made_up_pair(
+    image: bytes, kind: int, chance: np.random.Generator
+) -> tuple[bytes, bytes, Array]:
+    """Make a child, its parent, and the homography between them from one photo.
+
+    `kind` is 0 for a retake, 1 for an edit, and 2 for a scaled copy.
+    """
     rgb = read_rgb(image)
     height, width = rgb.shape[:2]
     if kind == 0:  # a retake: the parent has other noise, and parts of it have moved
@@ -55,17 +61,18 @@ def relative(image: bytes, kind: int, chance: np.random.Generator) -> tuple[byte
     return saved(np.asarray(small), chance), image, scaling(width / size[0], height / size[1])
 
 
-def lessons(folder: Path, chance: np.random.Generator) -> Iterator[list[Lesson]]:
+def training_samples(folder: Path, chance: np.random.Generator) -> Iterator[list[TrainingSample]]:
+    """Yield each photo's training samples, first alone and then in a made-up pair."""
     for number, path in enumerate(sorted(folder.glob("*.jpg"))):
         data = path.read_bytes()
         image = segments.image_only(data, segments.parse(data))
         try:
-            alone = Coder(image)
-            yield alone.lessons(alone.study(), None, 45_000)
-            child, original, guess = relative(image, number % 3, chance)
-            spectrum, leaning = Coder(original).spectrum, Coder(child)
+            alone = LearnedCoder(image)
+            yield alone.training_samples(alone.study(), None, 45_000)
+            child, original, guess = made_up_pair(image, number % 3, chance)
+            spectrum, child_coder = LearnedCoder(original).spectrum, LearnedCoder(child)
             parent = Pixels(pixels.planes_of(spectrum), (spectrum.width, spectrum.height))
-            yield leaning.lessons(leaning.study(parent, guess), parent, 35_000)
+            yield child_coder.training_samples(child_coder.study(parent, guess), parent, 35_000)
         except UnsuitableError as error:
             print(f"{path.name}: {error}")
 
@@ -79,13 +86,13 @@ def main() -> None:
     chance, blank = np.random.default_rng(0), np.zeros(weights.SHAPE, np.int32)
     # There are no weights yet to judge a parent with, so every parent is taken.
     with patch.object(weights, "starting", lambda: blank), patch.object(coder, "LEAST_GAIN", -9):
-        taught = list(lessons(args.photos, chance))
+        samples = list(training_samples(args.photos, chance))
     nets = []
     for number in range(2):
-        lesson = Lesson.joined([x for each in taught for x in each[number : number + 1]])
+        sample = TrainingSample.joined([x for each in samples for x in each[number : number + 1]])
         start = chance.normal(0, 16, weights.SHAPE[1:])
-        nets.append(training.trained(start, lesson, args.steps, 2048, 2.0))
-        print(f"{training.bits(nets[-1], lesson) / len(lesson.misses):.4f} bits a coefficient")
+        nets.append(training.trained(start, sample, args.steps, 2048, 2.0))
+        print(f"{training.bits(nets[-1], sample) / len(sample.misses):.4f} bits a coefficient")
     args.output.write_bytes(np.array(nets).astype("<i2").tobytes())
 
 

@@ -1,266 +1,284 @@
 """All that an archive holds, gathered from its manifests. There is no other index."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 
-from albumzip.archive.census import Census
-from albumzip.archive.holding import Holding, digest, key_of, method_of
-from albumzip.archive.packreader import Pack
+from msgspec.structs import replace
+
+from albumzip.archive.contents import Loaded, Need, ParentOnly, SharedImage
+from albumzip.archive.escaping import unescape_path
+from albumzip.archive.hashing import digest
+from albumzip.archive.history import Version, history_of, in_view
+from albumzip.archive.inventory import Inventory
+from albumzip.archive.packreader import Pack, StoredContent
 from albumzip.archive.patterns import matching
-from albumzip.archive.records import Choices, Content, Entry
-from albumzip.archive.snapshots import Key, Snapshots, Taken
-from albumzip.archive.spelling import from_stored
+from albumzip.archive.records import Entry, RunSettings
+from albumzip.archive.removals import RemovedEntries
+from albumzip.archive.resolver import Chain, Resolver
+from albumzip.archive.snapshots import Snapshot, Snapshots
 from albumzip.archive.store import Store
 from albumzip.errors import AlbumzipError, DamageError, UnsuitableError
-from albumzip.limits import MAX_KIN
-from albumzip.photo.jpeg.shell import MARK_TEXT, token
+from albumzip.photo.jpeg.metadata import MARK_TEXT, token
 from albumzip.photo.parsed import Parsed
-from albumzip.reports import Method
-
-_MOST_WAYS = 3
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Copy:
-    """A content, and the pack that it lies in."""
-
-    pack: Pack
-    content: Content
-
-    @property
-    def method(self) -> Method:
-        if self.content.picture is None:
-            return method_of(self.content.lossy)
-        return "predicted" if self.parent is not None or self.needs else "intra"
-
-    @property
-    def key(self) -> str:
-        """What others know its image by."""
-        number = self.content.picture
-        picture = None if number is None else self.pack.manifest.pictures[number].digest
-        return key_of(self.content.sha256, self.content.lossy, picture)
-
-    @property
-    def needs(self) -> str | None:
-        """The key of an image that it cannot be rebuilt without, in any pack."""
-        content = self.content
-        if content.picture is None:
-            return content.same or content.parent
-        return self.pack.manifest.pictures[self.pack.ancestry(content.picture)[0]].kin
-
-    @property
-    def rank(self) -> float:
-        """Higher is closer to the original."""
-        return self.content.lossy.floor if self.content.lossy else math.inf
-
-    @property
-    def parent(self) -> int | None:
-        number = self.content.picture
-        return None if number is None else self.pack.manifest.pictures[number].parent
-
-    def leading_bytes(self) -> bytes:
-        """Enough of the file's start to find EXIF in, without decoding. It is unchecked."""
-        stream = self.content.shell or self.content.data
-        try:
-            return self.pack.leading_bytes(stream) if stream else b""
-        except (AlbumzipError, OSError):
-            return b""
-
-
-@dataclass(slots=True, eq=False)
-class Version:
-    """One state of a path: the entries in a row that agree on what it holds."""
-
-    path: str
-    number: int
-    entries: list[Entry]
-
-    @property
-    def entry(self) -> Entry:
-        return self.entries[-1]
 
 
 class Catalog:
-    def __init__(self, store: Store) -> None:
-        self.census = Census(store)
-        self.packs, self.problems = self.census.packs, self.census.problems
-        self.added: list[Pack] = []  # since it was read; only their images are known to it
-        self._is_protected = bool(store.protected_names())
+    """The files, snapshots and contents of all readable packs, also of those that are set aside.
+
+    It is a union, so more packs never make a file unreadable. Only a removal takes one away.
+    """
+
+    def __init__(self, inventory: Inventory) -> None:
+        self.inventory = inventory
+        self.packs, self.problems = inventory.packs, inventory.problems
+        self.added: list[Pack] = []  # written since the reading; only their images are known
+        self.resolver = Resolver(self.providers)
+
+    @classmethod
+    def read(cls, store: Store) -> "Catalog":
+        """Read the ledger and every manifest afresh. Damaged packs are listed in `problems`."""
+        return cls(Inventory.read(store))
 
     @cached_property
-    def removed(self) -> set[Key]:
-        removals = (removal for pack in self.packs for removal in pack.manifest.removals)
-        return {(removal.path, tick) for removal in removals for tick in removal.ticks}
+    def removed(self) -> RemovedEntries:
+        """The entries that any pack's removals or tombstones cancel."""
+        return RemovedEntries(pack.manifest for pack in self.packs)
 
     @cached_property
     def entries(self) -> list[Entry]:
-        """Those that are not removed, the oldest first."""
+        """The entries that are not removed, the oldest first."""
         entries = [entry for pack in self.packs for entry in pack.manifest.entries]
-        if self.removed:
-            entries = [entry for entry in entries if (entry.path, entry.tick) not in self.removed]
+        if removed := self.removed:
+            entries = [entry for entry in entries if not removed.cancels(entry)]
         return sorted(entries, key=attrgetter("tick"))
 
     @cached_property
     def snapshots(self) -> Snapshots:
-        return Snapshots(self.census, self.entries, self.removed)
+        """The archive's runs and snapshots, without the entries that were removed."""
+        return Snapshots(self.inventory, self.entries, self.removed)
 
     @property
-    def remembered(self) -> Choices | None:
-        """The settings that a run without any takes over."""
+    def remembered(self) -> RunSettings | None:
+        """The settings that a new run inherits: those of the latest run without `once`.
+
+        It is None if the archive records no such run.
+        """
         runs = (run for pack in self.packs for run in pack.manifest.runs if not run.settings.once)
         latest = max(runs, key=attrgetter("tick"), default=None)
         return latest.settings if latest else None
 
     @property
     def parity(self) -> float:
-        """The percentage for a pack that is written without being told."""
+        """The percentage of parity for new packs, where a command does not ask for one.
+
+        It is the remembered one. If that is 0 or unknown, it is the default for an archive that has
+        any parity file, and otherwise 0.
+        """
         asked = self.remembered.parity if self.remembered else 0
-        return asked or (Choices().parity if self._is_protected else 0)
+        return asked or (RunSettings().parity if self.inventory.with_parity else 0)
 
     @cached_property
     def named(self) -> set[str]:
-        """The hashes of all files, and of their parts."""
+        """The content hashes of all entries that are not removed, and those of their parts."""
         return self.with_parts(entry.content for entry in self.entries)
 
     @cached_property
     def condemned(self) -> set[str]:
-        """The hashes of what only removed files had, which the next compaction drops."""
+        """The hashes of the contents that only removed files had. Compaction drops them."""
         if not self.removed:
             return set()
         manifests = [pack.manifest for pack in self.packs]
-        hashes = [
-            e.content for m in manifests for e in m.entries if (e.path, e.tick) in self.removed
-        ]
+        hashes = [e.content for m in manifests for e in m.entries if self.removed.cancels(e)]
         hashes += [sha256 for m in manifests for removal in m.removals for sha256 in removal.frees]
         return self.with_parts(hashes) - self.named
 
+    @cached_property
+    def strays(self) -> set[str]:
+        """The hashes of the contents in current packs that no entry has or had.
+
+        A pack that has not arrived yet may hold their entries.
+        """
+        unnamed = self.contents.keys() - self.named - self.condemned
+        return {sha256 for sha256 in unnamed if not all(map(self.is_aside, self.contents[sha256]))}
+
     def with_parts(self, hashes: Iterable[str | None]) -> set[str]:
+        """The given hashes without None, plus the hashes of the parts of large files among them."""
         whole = {sha256 for sha256 in hashes if sha256}
-        copies = (copy for sha256 in whole for copy in self.copies.get(sha256, ()))
-        return whole | {part for copy in copies for part in copy.content.parts}
+        contents = (stored for sha256 in whole for stored in self.contents.get(sha256, ()))
+        return whole | {part for stored in contents for part in stored.content.parts}
 
     @cached_property
-    def copies(self) -> dict[str, list[Copy]]:
-        """By the original's hash, the best first."""
-        copies: dict[str, list[Copy]] = defaultdict(list)
-        for pack in reversed(self.packs):
-            for content in pack.manifest.contents:
-                if not content.bare:
-                    copies[content.sha256].append(Copy(pack, content))
-        for several in copies.values():
-            several.sort(key=lambda copy: -copy.rank)
-        return dict(copies)
+    def contents(self) -> dict[str, list[StoredContent]]:
+        """The contents of each file, by the hash of its original, the highest quality first.
+
+        Contents that give different bytes are in the same order in every copy of the archive.
+        """
+        contents: dict[str, list[StoredContent]] = defaultdict(list)
+        for pack in self._preferred_packs():
+            for stored in pack.contents:
+                if not isinstance(stored.content, ParentOnly):
+                    contents[stored.content.sha256].append(stored)
+        for several in contents.values():
+            if len(several) > 1:
+                several.sort(key=attrgetter("needs_lepton"))  # which many machines lack
+                several.sort(key=_quality, reverse=True)
+        return dict(contents)
+
+    def best(self, sha256: str | None) -> StoredContent | None:
+        """The content of the highest quality for a file's hash, or None if there is none.
+
+        Only the manifests are consulted, so the content may be damaged or lack its parent.
+        """
+        return self.contents[sha256][0] if sha256 in self.contents else None
+
+    def part_contents(self, sha256: str) -> list[StoredContent]:
+        """The exact, undivided contents with this hash, which can serve as a large file's part."""
+        contents = self.contents.get(sha256, ())
+        return [each for each in contents if not each.content.parts and not each.content.lossy]
+
+    def is_aside(self, stored: StoredContent) -> bool:
+        """Whether a content lies in a pack that is set aside, and may be freed."""
+        return stored.pack.name in self.inventory.replaced
 
     @cached_property
-    def images(self) -> dict[str, list[Copy]]:
-        """By key, the contents that hold an image themselves, the newest first."""
-        images: dict[str, list[Copy]] = {}
-        for pack in self.packs:
-            _take_images(pack, images)
+    def images(self) -> dict[str, list[StoredContent]]:
+        """The contents that hold an image themselves, by its key, and the preferred first."""
+        images: dict[str, list[StoredContent]] = {}
+        for pack in reversed(self._preferred_packs()):
+            _add_images(pack, images)
         return images
 
-    def take_in(self, pack: Pack) -> None:
-        """A pack that was just written, so that later ones of the same run can be coded from it."""
-        if any(content.sketch for content in pack.manifest.contents):
-            _take_images(pack, self.images)
+    def learn_images(self, pack: Pack) -> None:
+        """Index the images of a pack that was just written, so that they can serve as parents.
+
+        The pack also joins `added`. A pack in which no content has a sketch is ignored.
+        """
+        if any(record.sketch for record in pack.manifest.contents):
+            _add_images(pack, self.images)
             self.added.append(pack)
+            self.resolver.forget_unmet()
 
-    def lineages(self, copy: Copy, below: tuple[str, ...] = ()) -> Iterator[list[Copy]]:
-        """Each way to have all that a copy needs: itself, then what each one needs."""
-        if not (key := copy.needs):
-            yield [copy]
-        elif key not in below and len(below) < MAX_KIN:
-            # A hostile archive could offer very many ways that all end in a circle.
-            for other in self.providers(copy)[: _MOST_WAYS if len(below) < 6 else 1]:
-                yield from ([copy, *rest] for rest in self.lineages(other, (*below, key)))
+    def providers(self, need: Need) -> list[StoredContent]:
+        """The contents that hold the needed image, and the needed trailer if there is one.
 
-    def providers(self, copy: Copy) -> list[Copy]:
-        """Those that have the image that it needs, and its trailing data if it shares that."""
-        others, own = self.images.get(copy.needs or "", []), copy.content
-        if own.trailer and not own.tail:
-            return [c for c in others if c.content.tail and c.content.trailer == own.trailer]
-        return others
+        The preferred come first, and those that need Lepton last. None is checked for damage.
+        """
+        owners = self.images.get(need.key, [])
+        if len(owners) > 1:
+            owners = sorted(owners, key=attrgetter("needs_lepton"))
+        if not need.trailer:
+            return owners
+        trailers = ((owner, owner.content.trailer) for owner in owners)
+        return [owner for owner, own in trailers if own and own.data and own.digest == need.trailer]
 
-    def lineage(self, copy: Copy) -> list[Copy]:
-        """The first way, or nothing if a pack with what it needs is missing."""
-        return next(self.lineages(copy), [])
+    def references(self, stored: StoredContent) -> list[StoredContent] | None:
+        """The contents that a content is decoded from, the nearest first.
 
-    def load(self, copy: Copy) -> tuple[Holding, list[Copy]]:
-        """With all that it needs, by the first way that is not damaged."""
-        own, failure = copy.pack.load(copy.content), None
-        for lineage in self.lineages(copy):
-            try:
-                kin = None
-                for other in reversed(lineage[1:]):
-                    kin = replace(other.pack.load(other.content), kin=kin)
-                return replace(own, kin=kin) if kin else own, lineage
-            except DamageError as error:
-                failure = failure or error
-        state = f"is damaged: {failure}" if failure else "is missing"
-        raise DamageError(f"a photo that it is coded from {state}")
+        The list is empty if the content needs no other, and None if one that it needs is missing.
+        """
+        if not (need := stored.content.need):
+            return []
+        chain = self.resolver.chain(need)
+        return [link.provider for link in chain.links()] if chain else None
 
-    def giver(self, copy: Copy) -> Copy:
-        """The content that holds its image."""
-        return next(iter(self.providers(copy)), copy) if copy.content.same else copy
+    def is_complete(self, sha256: str) -> bool:
+        """Whether the manifests list a content of a file, with all its parts and parents."""
+        for stored in self.contents.get(sha256, ()):
+            parts = map(self.part_contents, stored.content.parts)
+            if all(
+                any(self.references(c) is not None for c in each) for each in ([stored], *parts)
+            ):
+                return True
+        return False
+
+    def load(self, stored: StoredContent) -> Loaded:
+        """Read a content with all that it needs, from blobs that match their checksums.
+
+        If a parent is damaged, other copies of its image are tried before DamageError is raised.
+        """
+        own, need = stored.load(), stored.content.need
+        if not need:
+            return own
+        try:
+            return load_with(own, self.resolver.chain(need))
+        except DamageError:
+            if not (chain := Resolver(self.providers, is_readable).chain(need)):
+                raise
+        return load_with(own, chain)
+
+    def image_owner(self, stored: StoredContent) -> StoredContent:
+        """The content that holds the image of `stored`: another if it is shared, or else itself.
+
+        If the owner of a shared image is missing, the result is `stored` too.
+        """
+        need = stored.content.need if isinstance(stored.content.image, SharedImage) else None
+        return next(iter(self.providers(need)), stored) if need else stored
 
     @cached_property
     def history(self) -> dict[str, list[Version]]:
-        """By path, the oldest first."""
-        history: dict[str, list[Version]] = {}
-        for entry in self.entries:
-            path = from_stored(entry.path)
-            versions = history.setdefault(path, [])
-            last = versions[-1].entry if versions else None
-            if last and (last.content, last.link) == (entry.content, entry.link):
-                versions[-1].entries.append(entry)
-            else:
-                versions.append(Version(path, len(versions) + 1, [entry]))
+        """The versions of each path, the oldest first."""
+        history = history_of(self.entries)
+        for versions in history.values():
+            if len(versions) > 1 and not versions[-1].better:
+                versions[-1].better = self._held_better(versions)
         return history
+
+    def _held_better(self, versions: list[Version]) -> Version | None:
+        """An earlier version that has the image of the latest at a higher quality.
+
+        That happens when one copy raises the quality while another stores new tags. `versions` are
+        one path's, the oldest first. The result is None if there is no such version.
+        """
+        latest = self.best(versions[-1].entry.content)
+        if not latest or not latest.content.lossy or not latest.content.image_digest:
+            return None
+        for version in reversed(versions[:-1]):
+            stored = self.best(version.entry.content)
+            is_same = stored and stored.content.image_digest == latest.content.image_digest
+            if stored and is_same and stored.rank > latest.rank:
+                return version
+        return None
 
     @cached_property
     def originals(self) -> dict[str, list[str]]:
-        """From the digest of a restored photo to the hash of its original, or of several."""
+        """The hashes of the originals of lossy photos, by the digest of the restored file."""
         originals: dict[str, list[str]] = {}
-        for content in (content for pack in self.packs for content in pack.manifest.contents):
-            if content.lossy and not content.bare:
-                originals.setdefault(content.lossy.restored, []).append(content.sha256)
+        for record in (record for pack in self.packs for record in pack.manifest.contents):
+            if record.lossy and not record.parent_only:
+                originals.setdefault(record.lossy.restored, []).append(record.sha256)
         return originals
 
     def originals_of(self, sha256: str, data: bytes | None) -> list[str]:
-        """The hashes of the photos that restore to this file. `data` is a small file's."""
+        """The hashes of the lossy photos that restore to the file with this hash.
+
+        `data` is the file's bytes, or None for a large file. It is needed to recognise a photo that
+        shares its image.
+        """
         found = self.originals.get(sha256[:32], [])
         with suppress(UnsuitableError):
             if self.originals and data and MARK_TEXT in data and (file := Parsed.of(data)).image:
-                return found + self.originals.get(digest(token(file.shell, file.image or "")), [])
+                return found + self.originals.get(
+                    digest(token(file.metadata, file.image or "")), []
+                )
         return found
 
-    def best(self, sha256: str | None) -> Copy | None:
-        return self.copies[sha256][0] if sha256 in self.copies else None
-
     def latest(self, path: str) -> Entry | None:
+        """The newest entry of a path, or None if the archive does not have the path."""
         versions = self.history.get(path)
         return versions[-1].entries[-1] if versions else None
 
     def in_view(self, path: str) -> list[Version]:
-        """The latest version, after each older file that no later one was an edit of."""
-        versions = self.history.get(path, [])
-        if len(versions) < 2:
-            return versions
-        heads = {entry.line: version for version in versions for entry in version.entries}
-        ordered = sorted(heads.values(), key=attrgetter("number"))
-        distinct = {v.entry.content: v for v in ordered if v.entry.size or v is versions[-1]}
-        return sorted(distinct.values(), key=attrgetter("number"))
+        """The versions of a path that are shown. The last has the plain name."""
+        return in_view(self.history.get(path, []))
 
-    def as_of(self, taken: Taken) -> dict[str, Version]:
-        """By path, each with the date and mode that it had then."""
+    def as_of(self, snapshot: Snapshot) -> dict[str, Version]:
+        """A snapshot's version of each path, with the date and mode that it had then."""
         versions = {}
-        for entry in self.snapshots.names(taken).values():
-            path = from_stored(entry.path)
+        for entry in self.snapshots.names(snapshot).values():
+            path = unescape_path(entry.path)
             history = reversed(self.history[path])
             number = next(v.number for v in history if v.entries[0].tick <= entry.tick)
             versions[path] = Version(path, number, [entry])
@@ -271,14 +289,21 @@ class Catalog:
         patterns: Iterable[str] = (),
         version: int | None = None,
         every: bool = False,
-        taken: Taken | None = None,
+        snapshot: Snapshot | None = None,
         ignore_case: bool = False,
     ) -> list[Version]:
-        """Of the matching paths: what is in view, one version, every one, or a snapshot's."""
+        """The versions of the paths that match the patterns, or of all paths, sorted by path.
+
+        By default these are the versions in view. The other arguments ask for the version with one
+        number, for every version, or for those of a snapshot.
+
+        A pattern that matches nothing, or a number that no path has, raises AlbumzipError.
+        `snapshot` overrides `version`, which overrides `every`.
+        """
         patterns = [patterns] if isinstance(patterns, str) else list(patterns)
-        if taken:
-            then = self.as_of(taken)
-            where = f"snapshot {taken.number}"
+        if snapshot:
+            then = self.as_of(snapshot)
+            where = f"snapshot {snapshot.number}"
             paths = sorted(matching(then, patterns, where, ignore_case) if patterns else then)
             return [then[path] for path in paths]
         known = self.history
@@ -291,9 +316,55 @@ class Catalog:
             raise AlbumzipError(f"{', '.join(patterns) or 'the archive'}: has no version {version}")
         return found
 
+    def _preferred_packs(self) -> list[Pack]:
+        """The current packs and then those that are set aside, each the newest first."""
+        return [*reversed(self.inventory.current), *reversed(self.inventory.set_aside)]
 
-def _take_images(pack: Pack, images: dict[str, list[Copy]]) -> None:
-    for content in pack.manifest.contents:
-        if not content.same and not content.parts:
-            copy = Copy(pack, content)
-            images.setdefault(copy.key, []).insert(0, copy)
+
+def load_with(content: Loaded, chain: Chain | None) -> Loaded:
+    """A content with its `reference` loaded from a chain. Without a chain it is DamageError."""
+    if chain is None:
+        raise DamageError("a photo that it is coded from is missing")
+    try:
+        return replace(content, reference=load_chain(chain))
+    except DamageError as error:
+        raise DamageError(f"a photo that it is coded from is damaged: {error}") from error
+
+
+def load_chain(chain: Chain) -> Loaded:
+    """Load the images of a chain, and return the nearest, with the others as its references.
+
+    Metadata is not read, so damage there costs no other photo.
+    """
+    loaded = None
+    for link in reversed(chain.links()):
+        loaded = replace(_load_link(link), reference=loaded)
+    assert loaded
+    return loaded
+
+
+def is_readable(chain: Chain) -> bool:
+    """Whether the blobs of a chain's first link match their checksums."""
+    with suppress(DamageError):
+        _load_link(chain)
+        return True
+    return False
+
+
+def _load_link(link: Chain) -> Loaded:
+    """Load only the image of a chain's first provider, and its trailer if that is needed."""
+    provider = link.provider
+    return provider.pack.load(provider.content.as_parent(with_trailer=bool(link.need.trailer)))
+
+
+def _quality(stored: StoredContent) -> tuple[float, float, str]:
+    """The key that sorts one file's contents by quality. An exact content is the highest."""
+    lossy = stored.content.lossy
+    return (lossy.floor, lossy.score, lossy.restored) if lossy else (stored.rank, 0, "")
+
+
+def _add_images(pack: Pack, images: dict[str, list[StoredContent]]) -> None:
+    """Put each image owner of a pack at the front of the list for its key."""
+    for stored in pack.contents:
+        if stored.content.owns_image:
+            images.setdefault(stored.content.key, []).insert(0, stored)

@@ -1,171 +1,259 @@
-"""From one holding, with those that it needs, back to its file. It touches no disk."""
+"""From a loaded content back to the bytes of its file. Nothing here touches a disk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from albumzip.archive.holding import Holding, digest, sha256
+from albumzip.archive.contents import (
+    ExactJpeg,
+    JpegImage,
+    Loaded,
+    LossyHeic,
+    LossyJpeg,
+    SharedImage,
+    StoredMetadata,
+    WholeFile,
+    with_references,
+)
+from albumzip.archive.hashing import digest, sha256
 from albumzip.archive.photo import LossyPhoto
-from albumzip.archive.records import Lossy
 from albumzip.codec import exact
-from albumzip.codec.stored import Packed, Parent, Pixels
+from albumzip.codec.stored import Parent, Pixels, StoredPicture, Stream
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.photo.jpeg import segments
-from albumzip.photo.jpeg.shell import Shell, joined, rendered
+from albumzip.photo.jpeg.metadata import JpegMetadata, joined, rendered
 from albumzip.photo.parsed import Parsed
 
 if TYPE_CHECKING:
-    from albumzip.codec.chain import ChainDecoder
     from albumzip.photo.jpeg.dct.spectrum import Spectrum
+    from albumzip.photo.planes import Planes
 
-Unpack = Callable[[Packed], bytes]
+Unpack = Callable[[Stream], bytes]
+
+_StoredImage = JpegImage[Stream] | StoredPicture
 
 
 @dataclass
-class _Image:
-    """As far as it has been decoded."""
+class _DecodedImage:
+    """The decoded forms of one stored image. Each is filled in when it is first needed."""
 
-    data: bytes = b""  # of `Holding.data`
+    stored: _StoredImage
+    size: tuple[int, int] | None  # of a lossy photo, whose picture may be padded
+    parent: "_DecodedImage | None"
+    data: bytes | None = None
     spectrum: "Spectrum | None" = None
     pixels: Pixels | None = None
 
 
 class Decoder:
-    """For one thread. It keeps the last line of images, so that kin in order are decoded once.
+    """Decodes and checks contents, for one thread.
 
-    The image libraries load when they are first needed. `unpack` gets what needs no other pixels.
+    It keeps the last image with all its ancestors, so a tree in depth-first order is decoded once.
+    Images are known by their stored bytes, because one key may stand for several codings. `unpack`
+    expands the streams that need no pixels. Image libraries load when first needed.
     """
 
     def __init__(self, unpack: Unpack = exact.unpack, threads: int = 1) -> None:
         self._unpack, self._threads = unpack, threads
-        self._chain: ChainDecoder | None = None
-        self._images: dict[str, _Image] = {}  # by key
-        self._line: dict[str, Holding] = {}
+        self._chain: list[_DecodedImage] = []  # from the root down
 
-    def photo(self, holding: Holding, facts: Lossy) -> LossyPhoto:
-        self._turn_to(holding)
-        if facts.heic:
-            if digest(file := self._decoded(holding).data) != facts.digest:
+    def file(self, content: Loaded) -> tuple[bytes, LossyPhoto | None]:
+        """The checked bytes of a content's file, and for a lossy JPEG the decoded photo too.
+
+        The content's `reference` must be loaded if it needs one. A mismatch raises DamageError, as
+        does a file in parts or a content that is only a parent.
+        """
+        if isinstance(content, LossyJpeg):
+            photo = self._photo(content)
+            return photo.file(), photo
+        if isinstance(content, LossyHeic):
+            data = self._bytes(content.data, None)
+            if digest(data) != content.lossy.digest:
                 raise DamageError("its image does not match its checksum")
-            return LossyPhoto(facts, Shell(b""), image=file)
-        giver = _giver(holding)
-        shell = Shell(self._shell(holding), facts.index_to_end)
-        image = self.image(giver) if giver.data else b""
-        if digest(shell.data, b"" if holding.same else image) != facts.digest:
-            raise DamageError("its metadata or image does not match its checksum")
-        if holding.same and image and digest(rendered(image)) != facts.rendered:
+            return data, None
+        if isinstance(content, ExactJpeg):
+            data = joined(self._metadata(content), self.jpeg_image(content), content.cuts)
+        elif isinstance(content, WholeFile):
+            data = self._data(self._image_of(content))
+        else:
+            raise DamageError("it has no data of the kind that is needed")
+        if sha256(data) != content.sha256:
+            raise DamageError("its bytes do not match their checksum")
+        return data, None
+
+    def pixels(self, content: Loaded) -> Pixels:
+        """The pixels of a content's image, as a photo that is coded from it sees them."""
+        return self._pixels(self._image_of(content))
+
+    def parent_planes(self, content: Loaded) -> "Planes":
+        """The planes of the image that a content's P picture is predicted from, before alignment.
+
+        A content without a parent raises DamageError.
+        """
+        return self._parent_pixels(self._image_of(content)).planes
+
+    def jpeg_image(self, content: Loaded) -> bytes:
+        """A content's JPEG image without any metadata. It is not yet checked."""
+        image = self._image_of(content)
+        data = self._data(image)
+        if isinstance(image.stored, JpegImage) and image.stored.is_whole_file:
+            return segments.image_only(data, _layout(data))
+        return data
+
+    def check_image(self, content: Loaded) -> None:
+        """Decode the image and the trailer that others may need, and check their digests.
+
+        A mismatch raises DamageError. A JPEG image for which no digest is recorded only has to
+        decode.
+        """
+        image, lossy, trailer = self._image_of(content), content.lossy, content.trailer
+        if isinstance(image.stored, StoredPicture):
+            is_sound = bool(self._pixels(image))
+        elif image.stored.is_whole_file:
+            is_sound = sha256(self._data(image)) == content.sha256
+        elif lossy:
+            is_sound = lossy.rendered in (None, digest(rendered(self._data(image))))
+        else:
+            is_sound = content.image_digest in (None, digest(self._data(image)))
+        if trailer and trailer.data:
+            is_sound &= digest(self._bytes(trailer.data, lambda: self._pixels(image))) == (
+                trailer.digest
+            )
+        if not is_sound:
             raise DamageError("its image does not match its checksum")
-        if not giver.picture:
-            return LossyPhoto(facts, shell, image=image)
-        planes = self._pixels(giver).planes
-        photo = LossyPhoto(facts, shell, planes, picture=giver.picture)
+
+    def _photo(self, content: LossyJpeg[Stream, StoredPicture]) -> LossyPhoto:
+        """Decode a lossy JPEG's metadata and image, and check them against their digests."""
+        record, is_shared = content.lossy, isinstance(content.image, SharedImage)
+        decoded = self._image_of(content)
+        metadata = JpegMetadata(self._metadata(content), record.index_to_end)
+        picture = decoded.stored if isinstance(decoded.stored, StoredPicture) else None
+        image = b"" if picture else self.jpeg_image(content)
+        if digest(metadata.data, b"" if is_shared else image) != record.digest:
+            raise DamageError("its metadata or image does not match its checksum")
+        if is_shared and image and digest(rendered(image)) != record.rendered:
+            raise DamageError("its image does not match its checksum")
+        if not picture:
+            return LossyPhoto(record, metadata, image=image)
+        planes = self._pixels(decoded).planes
+        photo = LossyPhoto(record, metadata, planes, picture=picture)
         width, height = photo.form().padded_size
         if planes.size[0] < width or planes.size[1] < height:
             raise DamageError("its picture is smaller than its description")
         return photo
 
-    def data(self, holding: Holding) -> bytes:
-        self._turn_to(holding)
-        if holding.shell:
-            data = joined(self._shell(holding), self.image(_giver(holding)), holding.cuts)
-        else:
-            data = self._decoded(holding).data
-        if sha256(data) != holding.sha256:
-            raise DamageError("its bytes do not match their checksum")
-        return data
-
-    def check(self, holding: Holding) -> None:
-        if holding.lossy:
-            self.photo(holding, holding.lossy)
-        else:
-            self.data(holding)
-
-    def pixels(self, holding: Holding) -> Pixels:
-        """As a parent."""
-        self._turn_to(holding)
-        return self._pixels(_giver(holding))
-
-    def image(self, holding: Holding) -> bytes:
-        """The JPEG image that it holds itself, alone or within a whole file."""
-        data = self._decoded(holding).data
-        return data if holding.shell or holding.lossy else segments.image_only(data, _layout(data))
-
-    def _turn_to(self, holding: Holding | None) -> None:
-        self._line = {}
-        while holding:
-            self._line[holding.key], holding = holding, holding.kin
-        self._images = {key: image for key, image in self._images.items() if key in self._line}
-
-    def _shell(self, holding: Holding) -> bytes:
-        """Its previews may be coded from its own image."""
-        assert holding.shell
-        giver = _giver(holding)
-        own = partial(self._pixels, giver)
-        head = self._bytes(holding.shell, own)
-        if not holding.trailer:
+    def _metadata(self, content: Loaded) -> bytes:
+        """Decode a JPEG's metadata with its trailer. Previews may be coded from the image."""
+        metadata: StoredMetadata[Stream] | None = content.metadata
+        assert metadata
+        own_pixels = partial(self.pixels, content)
+        head = self._bytes(metadata.data, own_pixels)
+        if not (trailer := metadata.trailer):
             return head
-        if not (tail := holding.tail or giver.tail):
+        if trailer.data is None and content.reference:
+            trailer = content.reference.trailer or trailer
+        if trailer.data is None:
             raise DamageError("its trailing data is missing")
-        return head + self._bytes(tail, own)
+        return head + self._bytes(trailer.data, own_pixels)
 
-    def _decoded(self, holding: Holding) -> _Image:
-        if holding.key not in self._images:
-            if not holding.data:
-                raise DamageError("it has no data of the kind that is needed")
-            parent = partial(self._of_key, holding.parent) if holding.parent else None
-            if holding.data.base.codec == "learned" and not holding.data.inserts:
+    def _image_of(self, content: Loaded) -> _DecodedImage:
+        """The cache entry for a content's image, linked to its ancestors. Nothing is decoded.
+
+        These become the cached chain. Ancestors that the last chain had too keep their decoded
+        forms.
+        """
+        chain: list[_DecodedImage] = []
+        for depth, (stored, size) in enumerate(_images_from_root(content)):
+            known = self._chain[depth] if depth < len(self._chain) else None
+            if known is None or known.stored != stored:
+                self._chain, known = [], _DecodedImage(stored, size, chain[-1] if chain else None)
+            known.size = size
+            chain.append(known)
+        if not chain:
+            raise DamageError("it has no data of the kind that is needed")
+        self._chain = chain
+        return chain[-1]
+
+    def _data(self, image: _DecodedImage) -> bytes:
+        """The decoded bytes of a JPEG image, which are cached."""
+        stored = image.stored
+        if not isinstance(stored, JpegImage):
+            raise DamageError("it has no data of the kind that is needed")
+        if image.data is None:
+            parent = partial(self._parent_pixels, image) if stored.parent_key else None
+            if stored.data.base.codec == "learned" and not stored.data.inserts:
                 from albumzip.codec.learned.blob import decode
 
-                image = _Image(*decode(holding.data.base, parent, self._threads))
+                image.data, image.spectrum = decode(stored.data.base, parent, self._threads)
             else:
-                image = _Image(self._bytes(holding.data, parent))
-            self._images[holding.key] = image
-        return self._images[holding.key]
+                image.data = self._bytes(stored.data, parent)
+        return image.data
 
-    def _pixels(self, holding: Holding) -> Pixels:
-        image = (
-            self._images.get(holding.key, _Image()) if holding.picture else self._decoded(holding)
-        )
-        if image.pixels:
-            return image.pixels
-        if holding.picture and holding.lossy:
-            from albumzip.codec.chain import ChainDecoder
-
-            self._chain = self._chain or ChainDecoder(kin=lambda key: self._of_key(key).planes)
-            size = holding.lossy.width, holding.lossy.height
-            image.pixels = Pixels(self._chain.planes(holding.picture), size)
-        else:
-            from albumzip.codec.learned.pixels import of_jpeg, of_spectrum
-
-            try:
-                image.pixels = (
-                    of_spectrum(image.spectrum) if image.spectrum else of_jpeg(image.data)
-                )
-            except UnsuitableError as error:
-                raise DamageError(f"its parent does not decode: {error}") from error
-            image.spectrum = None
-        self._images[holding.key] = image
+    def _pixels(self, image: _DecodedImage) -> Pixels:
+        """The decoded pixels of a picture or a JPEG image, which are cached."""
+        if image.pixels is None:
+            is_picture = isinstance(image.stored, StoredPicture)
+            image.pixels = self._picture_pixels(image) if is_picture else self._jpeg_pixels(image)
+        if isinstance(image.stored, StoredPicture) and image.size:
+            return Pixels(image.pixels.planes, image.size)
         return image.pixels
 
-    def _of_key(self, key: str) -> Pixels:
-        if key not in self._line:
+    def _picture_pixels(self, image: _DecodedImage) -> Pixels:
+        """Decode an HEVC picture at its coded size, from its parent if it has one."""
+        from albumzip.codec.chain import decode_picture
+
+        assert isinstance(image.stored, StoredPicture)
+        parent = self._parent_pixels(image).planes if image.stored.is_predicted else None
+        planes = decode_picture(image.stored, parent)
+        return Pixels(planes, planes.size)
+
+    def _jpeg_pixels(self, image: _DecodedImage) -> Pixels:
+        """Decode a JPEG image to the integer pixels that other photos are coded from."""
+        from albumzip.codec.learned.pixels import of_jpeg, of_spectrum
+
+        data = self._data(image)
+        spectrum, image.spectrum = image.spectrum, None
+        try:
+            return of_spectrum(spectrum) if spectrum else of_jpeg(data)
+        except UnsuitableError as error:
+            raise DamageError(f"its parent does not decode: {error}") from error
+
+    def _parent_pixels(self, image: _DecodedImage) -> Pixels:
+        """The pixels of an image's parent. Undecoded ancestors are decoded from the root down.
+
+        The pixels are not aligned. An image without a parent raises DamageError.
+        """
+        if image.parent is None:
             raise DamageError("a photo that it is coded from is missing")
-        return self._pixels(self._line[key])
+        undecoded = [image.parent]
+        while (ancestor := undecoded[-1].parent) and ancestor.pixels is None:
+            undecoded.append(ancestor)
+        for ancestor in reversed(undecoded):  # in a loop, because a chain may be long
+            pixels = self._pixels(ancestor)
+        return pixels
 
-    def _bytes(self, packed: Packed, parent: Parent | None) -> bytes:
-        if any(blob.codec == "learned" for blob in packed.blobs):
-            return exact.unpack(packed, parent, self._threads)
-        return self._unpack(packed)
+    def _bytes(self, stream: Stream, parent: Parent | None) -> bytes:
+        """Expand a stream. `parent` gives the pixels that its learned blobs may be coded from."""
+        if any(blob.codec == "learned" for blob in stream.blobs):
+            return exact.unpack(stream, parent, self._threads)
+        return self._unpack(stream)
 
 
-def _giver(holding: Holding) -> Holding:
-    if holding.same and not holding.kin:
+def _images_from_root(content: Loaded) -> Iterator[tuple[_StoredImage, tuple[int, int] | None]]:
+    """The stored images that lead to a content's image, each with its photo's size if known."""
+    if isinstance(content.image, SharedImage) and not content.reference:
         raise DamageError("the photo that has its image is missing")
-    return holding.kin if holding.same and holding.kin else holding
+    for each in reversed(with_references(content)):
+        if picture := each.picture:
+            yield from ((ancestor, None) for ancestor in picture.chain()[:-1])
+            yield picture, (each.lossy.width, each.lossy.height) if each.lossy else None
+        elif isinstance(image := each.image, JpegImage):
+            yield image, None
 
 
 def _layout(data: bytes) -> segments.Layout:
+    """The segments of a stored JPEG file. A file that does not parse counts as damage."""
     try:
         return Parsed.of(data).layout
     except UnsuitableError as error:

@@ -13,7 +13,12 @@ _BLOB_OVERHEAD = 120
 
 
 def share(blobs: Sequence[Blob]) -> list[tuple[Blob, dict[int, Blob]]]:
-    """Dictionaries that pay for themselves, each with the blobs it recodes, by position."""
+    """Choose blobs of metadata to serve as zstd dictionaries, where that saves bytes.
+
+    Each dictionary comes with the blobs that were compressed with it, by their index in `blobs`.
+    Large blobs are left out, and only a few are tried as dictionaries. A saving must pay for
+    `COPIES` copies of the dictionary.
+    """
     plain = {at: exact.expand(blob) for at, blob in enumerate(blobs) if blob.size <= _LARGEST}
     shared = []
     for _ in range(_MOST_TRIES):

@@ -3,77 +3,100 @@
 from collections.abc import Iterable
 
 from albumzip.archive import dates
-from albumzip.archive.catalog import Catalog, Copy, Version
-from albumzip.archive.spelling import from_stored
+from albumzip.archive.catalog import Catalog
+from albumzip.archive.contents import JpegImage, SharedImage
+from albumzip.archive.escaping import unescape_path
+from albumzip.archive.history import Version
+from albumzip.archive.packreader import StoredContent
 from albumzip.reports import FileInfo
 
 
 def describe(
     catalog: Catalog, versions: Iterable[Version], reads_dates: bool = True
 ) -> list[FileInfo]:
-    """The files and links among the versions. Shared bytes count for the first of them."""
-    owners, present = _owners(catalog), catalog.snapshots.present()
+    """A FileInfo for each file and link among the versions.
+
+    Stored bytes that several share count for the first. Without `reads_dates`, the capture times of
+    format 1 are left out, which saves reading the files' data.
+    """
+    paths, present = _paths_by_key(catalog), catalog.snapshots.present()
     counted: set[str] = set()
     infos = []
     for version in versions:
         entry = version.entry
         if entry.is_folder:
             continue
-        copy = catalog.best(entry.content)
-        giver = catalog.giver(copy) if copy else None
-        lossy = copy.content.lossy if copy else None
-        size = copy.content.size if copy else entry.size
+        stored = catalog.best(entry.content)
+        owner = catalog.image_owner(stored) if stored else None
+        lossy = stored.content.lossy if stored else None
+        size = stored.content.size if stored else entry.size
+        reason = stored.content.reason if stored else None
         lost = "its data is missing" if entry.content else None
+        captured = (
+            dates.iso_capture_time(catalog, entry)
+            if reads_dates
+            else dates.to_iso(entry.capture_time)
+        )
         info = FileInfo(
             path=version.path,
-            method=giver.method if giver else "exact",
-            parent=owners.get(_parent(giver)) if giver else None,
+            method=owner.content.method if owner else "exact",
+            parent=paths.get(_parent_key(owner)) if owner else None,
             original_bytes=size,
-            stored_bytes=_stored_size(catalog, copy, counted) if copy else 0,
+            stored_bytes=_stored_size(catalog, stored, counted) if stored else 0,
             score=lossy.score if lossy else None,
             worst_region=lossy.worst_region if lossy else None,
             version=version.number,
             mtime_ns=entry.mtime_ns,
-            link=None if entry.link is None else from_stored(entry.link),
-            note=copy.content.note if copy else lost,
+            link=None if entry.link is None else unescape_path(entry.link),
+            note=lost if not stored else reason.note if reason else None,
             gone=present is not None and entry.path not in present,
-            coder=_coder(giver) if giver else None,
-            shares_image=bool(copy and copy.content.same),
+            coder=_coder(owner) if owner else None,
+            shares_image=bool(stored and isinstance(stored.content.image, SharedImage)),
             restored_bytes=(lossy.restored_size or None) if lossy else size,
-            taken=dates.taken(catalog, entry) if reads_dates else dates.spelled(entry.taken),
+            taken=captured,
         )
         infos.append(info)
     return infos
 
 
-def _owners(catalog: Catalog) -> dict[str | None, str]:
-    """The first path that has each image, by its key."""
+def _paths_by_key(catalog: Catalog) -> dict[str | None, str]:
+    """The first path that has each image, by its key. It is empty if no photo has a parent."""
     manifests = [pack.manifest for pack in catalog.packs]
-    if not any(m.pictures or any(content.parent for content in m.contents) for m in manifests):
+    if not any(m.pictures or any(content.parent_key for content in m.contents) for m in manifests):
         return {}
     return {
-        copy.content.same or copy.key: version.path
+        stored.content.key: version.path
         for version in reversed(catalog.select(every=True))
-        for copy in catalog.copies.get(version.entry.content or "", ())
+        for stored in catalog.contents.get(version.entry.content or "", ())
     }
 
 
-def _parent(copy: Copy) -> str | None:
-    if copy.content.picture is None:
-        return copy.content.parent
-    return copy.needs if copy.parent is None else copy.pack.manifest.pictures[copy.parent].digest
+def _parent_key(stored: StoredContent) -> str | None:
+    """The key of the image that a content is coded from. None if it has no parent of its own."""
+    image, picture = stored.content.image, stored.content.picture
+    if not picture:
+        return image.parent_key if isinstance(image, JpegImage) else None
+    pictures = stored.pack.manifest.pictures
+    parent = pictures[picture.number].parent
+    return picture.needed_key if parent is None else pictures[parent].digest
 
 
-def _coder(copy: Copy) -> str | None:
-    if copy.method in ("intra", "predicted"):
-        return "hevc"
-    return copy.pack.manifest.blobs[copy.content.data.base].codec if copy.content.data else None
+def _coder(stored: StoredContent) -> str | None:
+    """The name of the codec that a listing shows for a content, or None if it has no own data.
+
+    A HEIC that was coded again counts as "hevc".
+    """
+    return "hevc" if stored.content.method == "intra" else stored.codec
 
 
-def _stored_size(catalog: Catalog, copy: Copy, counted: set[str]) -> int:
+def _stored_size(catalog: Catalog, stored: StoredContent, counted: set[str]) -> int:
+    """The stored bytes of a content and its parts, without those whose hashes are `counted`.
+
+    The hashes are then added to `counted`.
+    """
     size = 0
-    for piece in filter(None, (copy, *map(catalog.best, copy.content.parts))):
+    for piece in filter(None, (stored, *map(catalog.best, stored.content.parts))):
         if piece.content.sha256 not in counted:
             counted.add(piece.content.sha256)
-            size += piece.pack.stored_size(piece.content)
+            size += piece.stored_size
     return size

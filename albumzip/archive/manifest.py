@@ -5,22 +5,28 @@ from collections.abc import Iterator
 import msgspec
 import zstandard
 
-from albumzip.archive.records import BlobRecord, Content, Manifest, Record, Run
+from albumzip.archive.records import BlobRecord, ContentRecord, Manifest, Record, Run
 from albumzip.errors import AlbumzipError, DamageError
 from albumzip.limits import MAX_CHAIN, MAX_JPEG_BYTES, MAX_MANIFEST_BYTES
 
-FORMAT = 2
+FORMAT = 3
 
 
 class NewerFormatError(AlbumzipError):
-    """Written by a later release."""
+    """A pack has a format that only a later release can read."""
 
 
-class _Version(Record, frozen=True):
+class _FormatOnly(Record, frozen=True):
+    """A manifest's format number alone, which can be read whatever else has changed."""
+
     format: int
 
 
 def encode(manifest: Manifest) -> bytes:
+    """A manifest as a pack stores it: JSON in one zstd frame.
+
+    A manifest over the size limit raises AlbumzipError.
+    """
     text = msgspec.json.encode(manifest)
     if len(text) > MAX_MANIFEST_BYTES:
         raise AlbumzipError("a pack's manifest would be over the size limit")
@@ -28,10 +34,14 @@ def encode(manifest: Manifest) -> bytes:
 
 
 def decode(read: Iterator[bytes]) -> tuple[Manifest, int]:
-    """The manifest at the start of some pieces of data, and the bytes that it takes there."""
+    """Read and validate the manifest at the start of some data, which comes in pieces.
+
+    Returns the manifest and its compressed length. Raises DamageError if it is unsound, and
+    NewerFormatError if its format is too new.
+    """
     text, length = _decompress(read)
     try:
-        version = msgspec.json.decode(text, type=_Version).format
+        version = msgspec.json.decode(text, type=_FormatOnly).format
         if version > FORMAT:
             raise NewerFormatError(
                 f"it has format version {version}, and this albumzip reads up to {FORMAT}. "
@@ -46,6 +56,11 @@ def decode(read: Iterator[bytes]) -> tuple[Manifest, int]:
 
 
 def _decompress(read: Iterator[bytes]) -> tuple[bytes, int]:
+    """The text of the zstd frame at the start of some data, and the frame's length.
+
+    The first piece must hold the frame's header. A frame that is damaged, cut off, too large or
+    without a checksum raises DamageError.
+    """
     piece = next(read, b"")
     try:
         frame = zstandard.get_frame_parameters(piece)
@@ -71,6 +86,7 @@ def _decompress(read: Iterator[bytes]) -> tuple[bytes, int]:
 
 
 def _is_consistent(manifest: Manifest) -> bool:
+    """Whether a manifest's records refer only to records that exist, and keep to the limits."""
     blobs = len(manifest.blobs)
     for blob in manifest.blobs:
         if not all(
@@ -82,29 +98,34 @@ def _is_consistent(manifest: Manifest) -> bool:
     for picture in manifest.pictures:
         if max(picture.blob, picture.alignment or 0) >= blobs:
             return False
-        if picture.parent is not None and (picture.kin or picture.parent >= len(depths)):
+        if picture.parent is not None and (picture.parent_key or picture.parent >= len(depths)):
             return False
         depths.append(0 if picture.parent is None else depths[picture.parent] + 1)
     return (
         max(depths, default=0) <= MAX_CHAIN
-        and all(_is_whole(content, manifest) for content in manifest.contents)
+        and all(_is_valid_content(content, manifest) for content in manifest.contents)
         and not any(entry.content and entry.link is not None for entry in manifest.entries)
         and all(_is_in_order(run) for run in manifest.runs)
     )
 
 
 def _is_plain(blob: BlobRecord) -> bool:
+    """Whether a blob expands without the help of a dictionary or of weights."""
     return not blob.dictionary and not blob.weights
 
 
 def _is_in_order(run: Run) -> bool:
-    """A base is earlier, so that no chain of snapshots is a circle."""
+    """Whether a run's snapshot ends at or after its first pack, and has an earlier base.
+
+    So no chain of snapshots is a circle.
+    """
     snapshot = run.snapshot
     return not snapshot or (run.first <= snapshot.last and (snapshot.base or 0) < run.tick)
 
 
-def _is_whole(content: Content, manifest: Manifest) -> bool:
-    for stream in filter(None, (content.data, content.shell, content.tail)):
+def _is_valid_content(content: ContentRecord, manifest: Manifest) -> bool:
+    """Whether a content's blobs and picture exist, and its fields make one kind of content."""
+    for stream in filter(None, (content.data, content.metadata, content.trailer_data)):
         if max(stream.blobs) >= len(manifest.blobs):
             return False
         if sum(manifest.blobs[blob].size for blob in stream.blobs) > MAX_JPEG_BYTES:
@@ -114,15 +135,15 @@ def _is_whole(content: Content, manifest: Manifest) -> bool:
         return False
     if content.picture is not None and content.picture >= len(manifest.pictures):
         return False
-    if bool(content.data) + bool(content.parts) + has_picture + bool(content.same) != 1:
+    if bool(content.data) + bool(content.parts) + has_picture + bool(content.shared_image) != 1:
         return False
     if content.parts:
-        return not (content.lossy or content.shell or content.bare)
-    if content.parent and not content.data:
+        return not (lossy or content.metadata or content.parent_only)
+    if content.parent_key and not content.data:
         return False
     if lossy and lossy.heic:
-        return bool(content.data) and not (content.shell or content.parent)
-    needs_shell = content.lossy or content.same or content.tail
-    return bool(content.shell or content.bare or not needs_shell) and bool(
-        content.lossy or not has_picture
+        return bool(content.data) and not (content.metadata or content.parent_key)
+    is_split = lossy or content.shared_image or content.trailer_data or content.parent_key
+    return bool(content.metadata or content.parent_only or not is_split) and bool(
+        lossy or not has_picture
     )

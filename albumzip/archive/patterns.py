@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from fnmatch import translate
 
 from albumzip.errors import AlbumzipError
+from albumzip.system import unicode_name
 
 _MOST_SUGGESTED = 3
 
@@ -20,7 +21,8 @@ def matching(
 ) -> set[str]:
     """The paths that the patterns name. A pattern that names none is an error.
 
-    A pattern is a path or a folder. Only if there is none of that name is it a glob.
+    A pattern is a path or a folder. Only if there is none of that name is it a glob. A folder names
+    all paths under it. `where` names the collection in the error's message.
     """
     chosen: set[str] = set()
     for pattern in patterns:
@@ -32,20 +34,28 @@ def matching(
 
 
 def _named(paths: Collection[str], name: str, ignore_case: bool) -> set[str]:
+    """The paths that are `name` or lie under it, or else those that match it as a glob."""
     fold = _folded if ignore_case else str
     name = fold(name)
     folder = f"{name}/"
     if found := {path for path in paths if f"{fold(path)}/".startswith(folder)}:
         return found
-    glob = re.compile(translate(unicodedata.normalize("NFC", name)))
-    return {path for path in paths if glob.match(unicodedata.normalize("NFC", fold(path)))}
+    glob = re.compile(translate(_as_text(name)))
+    return {path for path in paths if glob.match(_as_text(fold(path)))}
+
+
+def _as_text(name: str) -> str:
+    """A file name as Unicode text in composed form (NFC), whatever the locale."""
+    return unicodedata.normalize("NFC", unicode_name(name))
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    """A name in a form that ignores case and Unicode composition."""
+    return _as_text(name).casefold()
 
 
 def _hint(paths: Collection[str], name: str) -> str:
+    """The "did you mean" that ends the error for a pattern without a match, or nothing."""
     if found := _named(paths, name, ignore_case=True):
         return f"; did you mean {_listed(found)}? list and extract take --ignore-case"
     near = next(filter(None, _near(paths, _folded(name))), None)
@@ -53,7 +63,7 @@ def _hint(paths: Collection[str], name: str) -> str:
 
 
 def _near(paths: Collection[str], name: str) -> Iterator[list[str]]:
-    """Paths and folders that it may stand for, the likelier first."""
+    """Lists of the paths and folders that a mistyped name may stand for, the likeliest first."""
     known, above = set(paths), set(paths)
     while above := {path.rpartition("/")[0] for path in above} - {""}:
         known |= above
@@ -71,5 +81,6 @@ def _near(paths: Collection[str], name: str) -> Iterator[list[str]]:
 
 
 def _listed(paths: Collection[str]) -> str:
+    """The first few paths for a message, and how many more there are."""
     more = len(paths) - _MOST_SUGGESTED
     return ", ".join(sorted(paths)[:_MOST_SUGGESTED]) + (f" or {more:,} more" if more > 0 else "")

@@ -1,100 +1,180 @@
-"""Reading any range of any file, from many threads, through a cache of bounded size."""
+"""The one reader: from a catalog back to a file's bytes.
 
-import threading
-from bisect import bisect_right
-from collections import OrderedDict
-from collections.abc import Callable
-from itertools import accumulate, takewhile
-from queue import LifoQueue
-from weakref import WeakValueDictionary
+`verify`, the gate, `extract`, the mount and the gallery all get their bytes here, so what one of
+them has proved holds for the others. Nothing is handed on before it has matched its hash.
+"""
 
-from albumzip.archive.catalog import Catalog
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from albumzip.archive.catalog import Catalog, load_chain, load_with
+from albumzip.archive.contents import Loaded
+from albumzip.archive.decoder import Decoder, Unpack
+from albumzip.archive.packreader import StoredContent
 from albumzip.archive.photo import LossyPhoto
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.resolver import Chain, Resolver
 from albumzip.codec import exact
-from albumzip.codec.stored import Packed
 from albumzip.errors import DamageError
+from albumzip.workers.pool import Pool
 
-CACHE_BYTES = 256 << 20
-
-_OVERHEAD = 500  # bytes that a cached piece takes beside its data
-_MOST_DECODERS = 4  # each keeps the pixels of its last photo and of that one's ancestors
+T = TypeVar("T")
 
 
-class _Turn:
-    """Whoever wants a piece that is being decoded waits for that."""
+@dataclass(frozen=True)
+class RebuiltFile:
+    """A file as it comes back. A large one is decoded, and may fail, as its pieces are read."""
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
+    source: StoredContent
+    pieces: Iterable[bytes]
+    photo: LossyPhoto | None = None  # of a lossy JPEG, to make other formats from
+    degraded: DamageError | None = None  # why a content of higher quality was passed over
+
+    def at_best(self) -> "RebuiltFile":
+        """Return this file, or raise DamageError if it is a lossier stand-in for a damaged one."""
+        if self.degraded:
+            raise self.degraded
+        return self
+
+    def sha256(self) -> str:
+        """The SHA-256 of the bytes that come back, which for a lossy photo is not the original's.
+
+        It uses up the pieces of a large file, and raises DamageError if one is damaged.
+        """
+        whole = hashlib.sha256()
+        for piece in self.pieces:
+            whole.update(piece)
+        return whole.hexdigest()
 
 
-class Reader:
-    """A piece is a small file, or one part of a large one. Each is checked against its hash."""
+class FileReader:
+    """Rebuilds each file from its best sound content, for one thread.
+
+    With a `cluster`, the decoding happens on that cluster's workers.
+    """
 
     def __init__(
         self,
         catalog: Catalog,
-        jobs: int,
-        unpack: Callable[[Packed], bytes] = exact.unpack,
-        cache_bytes: int = CACHE_BYTES,
+        unpack: Unpack = exact.unpack,
+        cluster: Pool | None = None,
+        threads: int = 1,
     ) -> None:
-        self.catalog, self._room = catalog, cache_bytes
-        self._cache: OrderedDict[tuple[str, bool], bytes] = OrderedDict()
-        self._turns: WeakValueDictionary[tuple[str, bool], _Turn] = WeakValueDictionary()
-        self._lock = threading.Lock()
-        self._rebuilders: LifoQueue[Rebuilder] = LifoQueue()
-        for _ in range(min(jobs, _MOST_DECODERS)):
-            self._rebuilders.put(Rebuilder(catalog, unpack, threads=min(jobs, 8)))
+        """Prepare a decoder that uses `threads` for one image. Nothing is read yet.
 
-    def size(self, sha256: str) -> int:
-        """Only a lossy photo of format 1 is decoded for it."""
-        if not (copy := self.catalog.best(sha256)):
-            raise DamageError("its data is missing")
-        if not (lossy := copy.content.lossy):
-            return copy.content.size
-        return lossy.restored_size or len(self._piece(sha256, False))
+        `unpack` expands the streams that need no pixels.
+        """
+        self._catalog, self._decoder, self._cluster = catalog, Decoder(unpack, threads), cluster
+        self._proven = Resolver(catalog.providers, self._decodes)
 
-    def read(self, sha256: str, start: int, length: int) -> bytes:
-        copy = self.catalog.best(sha256)
-        if not copy or not copy.content.parts:
-            return self._piece(sha256, False)[start : start + length]
-        parts, stop = copy.content.parts, min(start + length, copy.content.size)
-        known = takewhile(bool, map(self.catalog.best, parts))
-        starts = [0, *accumulate(part.content.size for part in known if part)]
-        pieces = []
-        while start < stop:
-            if (number := bisect_right(starts, start) - 1) == len(starts) - 1:
-                raise DamageError("a part of it is missing")
-            at = starts[number]
-            pieces.append(self._piece(parts[number], True)[start - at : stop - at])
-            start = starts[number + 1]
-        return b"".join(pieces)
+    def rebuild(self, sha256: str) -> RebuiltFile:
+        """The file with this hash, from its best sound content. With none, it is DamageError.
 
-    def _piece(self, sha256: str, is_part: bool) -> bytes:
-        key = sha256, is_part
-        with self._lock:
-            turn = self._turns.setdefault(key, _Turn())
-        with turn.lock:
-            with self._lock:
-                if key in self._cache:
-                    self._cache.move_to_end(key)
-                    return self._cache[key]
-            data = self._decoded(sha256, is_part)
-            with self._lock:
-                self._room -= len(data) + _OVERHEAD
-                while self._cache and self._room < 0:
-                    self._room += len(self._cache.popitem(last=False)[1]) + _OVERHEAD
-                self._cache[key] = data
-        return data
+        If only a lossier content is sound, the result has `degraded` set. A file in parts is
+        decoded and checked only as its pieces are read.
+        """
+        contents, failure = self._catalog.contents.get(sha256, []), None
+        for number, stored in enumerate(contents):
+            if stored.content.parts and (gap := self._missing_part(stored)):
+                failure = failure or gap
+                continue
+            degraded = failure if stored.rank < contents[0].rank else None
+            if stored.content.parts:
+                return RebuiltFile(stored, self._pieces(contents[number:]), None, degraded)
+            try:
+                data, photo = self.decode(stored)
+            except DamageError as error:
+                failure = failure or error
+                continue
+            return RebuiltFile(stored, [data], photo, degraded)
+        raise failure or DamageError("its data is missing")
 
-    def _decoded(self, sha256: str, is_part: bool) -> bytes:
-        rebuilder = self._rebuilders.get()
+    def part(self, sha256: str) -> bytes:
+        """The checked bytes of the part of a large file that has this hash.
+
+        Each content of the part is tried. If none is sound, DamageError is raised.
+        """
+        failure = DamageError("a part of it is missing")
+        for stored in self._catalog.part_contents(sha256):
+            try:
+                return self.decode(stored)[0]
+            except DamageError as error:
+                failure = error
+        raise failure
+
+    def decode(self, stored: StoredContent) -> tuple[bytes, LossyPhoto | None]:
+        """The file that one content gives, as `Decoder.file` returns it.
+
+        With a cluster, the decoded photo is always None.
+        """
+        if cluster := self._cluster:
+            return self.apply(stored, lambda _, own: (cluster.submit(_file, own).result(), None))
+        return self.apply(stored, Decoder.file)
+
+    def apply(self, stored: StoredContent, action: Callable[[Decoder, Loaded], T]) -> T:
+        """Load a content with what it needs, and decode it with `action`.
+
+        The shortest chain is tried first. If that fails, each image that could stand in is decoded
+        and checked, to find a chain that is sound. So `action` may be called twice. Without a sound
+        chain, DamageError is raised.
+        """
+        own, need = stored.load(), stored.content.need
+        if not need:
+            return action(self._decoder, own)
+        shortest = self._catalog.resolver.chain(need)
         try:
-            if is_part:
-                return rebuilder.part(sha256)
-            opened = rebuilder.open(sha256)
-            if rebuilder.degraded:
-                raise rebuilder.degraded
-            return opened.file() if isinstance(opened, LossyPhoto) else b"".join(opened)
-        finally:
-            self._rebuilders.put(rebuilder)
+            return action(self._decoder, load_with(own, shortest))
+        except DamageError:
+            proven = self._proven.chain(need) if shortest else None
+            if not proven or proven == shortest:
+                raise
+        return action(self._decoder, load_with(own, proven))
+
+    def _decodes(self, chain: Chain) -> bool:
+        """Whether the first image of a chain decodes and matches its digest."""
+        with suppress(DamageError):
+            self._decoder.check_image(load_chain(chain))
+            return True
+        return False
+
+    def _missing_part(self, stored: StoredContent) -> DamageError | None:
+        """The error for a large file of which some part has no content, or else None."""
+        is_whole = all(map(self._catalog.part_contents, stored.content.parts))
+        return None if is_whole else DamageError("a part of it is missing")
+
+    def _pieces(self, contents: list[StoredContent]) -> Iterator[bytes]:
+        """The bytes of a large file, part by part. The hash of the whole is checked at the end.
+
+        If a part is damaged, another exact one of `contents` goes on from that place. The first of
+        `contents` gives the hash and the size. DamageError may be raised after bytes have been
+        yielded.
+        """
+        whole, size, failure = hashlib.sha256(), 0, None
+        file, tried = contents[0].content, set()
+        for stored in contents:
+            parts = stored.content.parts
+            if stored.content.lossy or (parts and parts in tried):
+                continue
+            tried.add(parts)
+            try:
+                position = 0
+                for data in map(self.part, parts) if parts else [self.decode(stored)[0]]:
+                    new, position = data[max(size - position, 0) :], position + len(data)
+                    whole.update(new)
+                    size += len(new)
+                    if size > file.size:
+                        break
+                    yield new
+            except DamageError as error:
+                failure = failure or error
+                continue
+            if (whole.hexdigest(), size) == (file.sha256, file.size):
+                return
+        raise failure or DamageError("its bytes do not match their checksum")
+
+
+def _file(content: Loaded) -> bytes:
+    """Decode a loaded content to its file's bytes, as a task for a worker."""
+    return Decoder().file(content)[0]

@@ -1,1 +1,1 @@
-"""Plugging into backup tools: git-annex, restic and borg."""
+"""Plug-ins for the backup tools git-annex, restic and borg."""

@@ -1,6 +1,6 @@
-"""What a restore needs to know of a staging archive without fetching its packs.
+"""The index of a staging archive, from which a restore lists the files without fetching packs.
 
-docs/format.md describes the folder that this adds to an archive.
+docs/format.md describes the folder that the index adds to an archive.
 """
 
 from contextlib import suppress
@@ -10,23 +10,28 @@ import msgspec
 import zstandard
 
 from albumzip.archive.catalog import Catalog, Version
+from albumzip.archive.escaping import unescape_path
 from albumzip.archive.records import Record, Tick
 from albumzip.archive.snapshots import incomplete
-from albumzip.archive.spelling import from_stored
 from albumzip.disk.sync import put
 from albumzip.errors import DamageError
 from albumzip.reports import Report
 
 FOLDER, POINTER, HEAD = "albumzip-backup", "snapshot.json", ".head"
-GONE = "gone.json.zst"  # in place of the pointer, beside format 1
+GONE = "gone.json.zst"  # what a staging archive of format 1 has in place of the pointer
 
 
 class _Pointer(Record, frozen=True):
+    """The tick of the run whose snapshot is to be restored."""
+
     tick: Tick
 
 
 def write_index(root: Path, catalog: Catalog, tick: int) -> list[Path]:
-    """One file for each pack, so that a snapshot uploads only those of its new packs."""
+    """Write the head of each pack and a pointer to the run with this tick. Return their paths.
+
+    Each head is a file of its own, so that a backup uploads only the heads of new packs.
+    """
     folder = root / FOLDER
     folder.mkdir(exist_ok=True)
     written = [_put(folder / f"{pack.path.stem}{HEAD}", pack.head()) for pack in catalog.packs]
@@ -37,24 +42,30 @@ def write_index(root: Path, catalog: Catalog, tick: int) -> list[Path]:
 
 
 def read_index(folder: Path, catalog: Catalog, report: Report) -> dict[str, Version]:
-    """By path, what the source had."""
+    """The versions that the source had when it was backed up, by path.
+
+    `folder` holds the fetched index. An incomplete snapshot adds a failure to the report.
+    """
     try:
         if not (folder / POINTER).exists():
             text = zstandard.decompress((folder / GONE).read_bytes())
-            gone = set(map(from_stored, msgspec.json.decode(text, type=list[str])))
+            gone = set(map(unescape_path, msgspec.json.decode(text, type=list[str])))
             return {path: each[-1] for path, each in catalog.history.items() if path not in gone}
         tick = msgspec.json.decode((folder / POINTER).read_bytes(), type=_Pointer).tick
     except (zstandard.ZstdError, msgspec.DecodeError) as error:
         raise DamageError("the snapshot's index is damaged") from error
-    if not (taken := catalog.snapshots.of_run(tick)):
+    if not (snapshot := catalog.snapshots.of_run(tick)):
         raise DamageError("the snapshot lacks the pack that lists its files")
-    if not taken.is_complete:
-        report.failures.append(incomplete(taken.number))
-    return catalog.as_of(taken)
+    if not snapshot.is_complete:
+        report.failures.append(incomplete(snapshot.number))
+    return catalog.as_of(snapshot)
 
 
 def _put(path: Path, data: bytes) -> Path:
-    """A file that is right already keeps its date, by which the tool skips it."""
+    """Write a file unless it has these bytes already, and return its path.
+
+    An unchanged file keeps its date, by which the backup tool skips it.
+    """
     with suppress(FileNotFoundError):
         if path.read_bytes() == data:
             return path

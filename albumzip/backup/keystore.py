@@ -15,21 +15,23 @@ from hashlib import sha256
 from pathlib import Path
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.holding import Holding, digest
-from albumzip.archive.packwriter import Cargo
-from albumzip.archive.photo import LossyPhoto
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.contents import JoinedFile
+from albumzip.archive.escaping import escape_path
+from albumzip.archive.hashing import digest
+from albumzip.archive.kit import refresh_kit
+from albumzip.archive.packwriter import PendingPack
+from albumzip.archive.reader import FileReader
 from albumzip.archive.records import Entry
-from albumzip.archive.spelling import to_stored
 from albumzip.archive.store import Store
-from albumzip.codec import lepton
 from albumzip.disk import scan
 from albumzip.disk.sync import sync_folder
 from albumzip.errors import AlbumzipError, DamageError
 from albumzip.packer.routes.exact import code_bytes
-from albumzip.packer.routes.table import hold
-from albumzip.settings import Settings
+from albumzip.packer.routes.table import code_file
+from albumzip.photo.jpeg.segments import MAGIC
+from albumzip.settings import Effort, Settings
 
+_QUICK = Settings(exact=True, effort=Effort.FAST)
 _MARKER = "albumzip-annex"
 _ABANDONED = 24 * 3600  # seconds without a write, after which an unfinished key is deleted
 
@@ -37,8 +39,11 @@ Progress = Callable[[int], None]
 
 
 class KeyStore:
+    """The folder in which the git-annex remote keeps its keys."""
+
     def __init__(self, root: Path) -> None:
         self.root, self.marker = root, root / _MARKER
+        self._has_kit = False  # it is refreshed once, and not with every key
 
     def create(self) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
@@ -46,14 +51,19 @@ class KeyStore:
         sync_folder(self.root)
 
     def is_available(self) -> bool:
+        """Whether the marker file is there, which shows that the drive is mounted."""
         return self.marker.is_file()
 
     def require_available(self) -> None:
-        """An empty mount point must not pass for a remote that has lost its keys."""
+        """Raise unless the marker is there.
+
+        An empty mount point must not pass for a remote that has lost its keys.
+        """
         if not self.is_available():
             raise AlbumzipError(f"{self.root}: not an albumzip remote; is its drive mounted?")
 
     def sweep(self) -> None:
+        """Delete the unfinished keys that nothing has written to for a day."""
         for leftover in (self.root / "tmp").glob("*"):
             with suppress(OSError):
                 written = max(path.stat().st_mtime for path in (leftover, *leftover.iterdir()))
@@ -61,18 +71,19 @@ class KeyStore:
                     shutil.rmtree(leftover)
 
     def has(self, key: str) -> bool:
-        """Whether all its packs are there at full length. Their data is not read."""
+        """Whether all packs of the key are there at full length. Their data is not read."""
         self.require_available()
         try:
             for path in (self._place(key) / "packs").iterdir():
                 path.open("rb").close()  # one that may not be read is not known to be absent
         except FileNotFoundError:
             return False
-        catalog = Catalog(Store(self._place(key)))
+        catalog = Catalog.read(Store(self._place(key)))
         whole = all(pack.has_full_length() for pack in catalog.packs)
         return whole and not catalog.problems and bool(catalog.history)
 
     def store(self, key: str, file: Path, progress: Progress) -> None:
+        """Store a file exactly under the key, in place of any damaged or different archive."""
         place = self._place(key)
         with self._scratch() as scratch:
             _write(Store.open_or_create(scratch / "new"), key, file, progress)
@@ -87,8 +98,15 @@ class KeyStore:
                     (scratch / "new").rename(place)
             for folder in (place.parent, place.parent.parent, self.root):
                 sync_folder(folder)
+        if not self._has_kit:
+            refresh_kit(self.root)
+            self._has_kit = True
 
     def retrieve(self, key: str, file: Path, progress: Progress) -> None:
+        """Write the key's bytes to `file`.
+
+        Damage raises DamageError, and leaves no partial data.
+        """
         if not self.has(key):
             raise DamageError("it is not in the remote, or not whole")
         with file.open("wb") as out:
@@ -105,21 +123,26 @@ class KeyStore:
             self._place(key).rename(scratch / "old")
 
     def _place(self, key: str) -> Path:
+        """The folder of the key's archive."""
         name = digest(os.fsencode(key))
         return self.root / "keys" / name[:2] / name
 
     def _holds_the_same(self, key: str, other: Path) -> bool:
-        """A sound copy stays where it is, so that no reader finds the key gone."""
+        """Whether the key's archive is sound and has the same packs as the archive `other`.
+
+        Such an archive stays where it is, so that no reader finds the key gone.
+        """
         old, new = (Store(root).pack_paths() for root in (self._place(key), other))
         same = [path.name for path in old] == [path.name for path in new]
         return (
             same
-            and all(pack.is_intact() for pack in Catalog(Store(self._place(key))).packs)
+            and all(pack.is_intact() for pack in Catalog.read(Store(self._place(key))).packs)
             and self.has(key)
         )
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
+        """A new folder under tmp/, which is deleted afterwards with all that is in it."""
         self.require_available()
         scratch = self.root / "tmp" / secrets.token_hex(8)
         scratch.mkdir(parents=True)
@@ -130,29 +153,31 @@ class KeyStore:
 
 
 def _write(store: Store, key: str, file: Path, progress: Progress) -> None:
+    """Code a file exactly into an empty archive, as its only entry, named after the key."""
     found = scan.found_file(file)
-    cargo, whole, parts, done = Cargo([1]), sha256(), [], 0
+    pending, whole, parts, done = PendingPack([1]), sha256(), [], 0
     for data in scan.read_parts(found):
-        if cargo.is_full:
-            store.add(cargo)
+        if pending.is_full:
+            store.add(pending)
             os.utime(store.root)
-            cargo = Cargo([cargo.serials[0] + 1])
+            pending = PendingPack([pending.serials[0] + 1])
         whole.update(data)
-        is_quick = lepton.is_available()
-        cargo.add(code_bytes(data) if is_quick else hold(data, Settings(exact=True)).holding)
-        parts.append(cargo.holdings[-1].sha256)
+        is_jpeg = len(data) == found.size and data.startswith(MAGIC)
+        pending.add(code_file(data, _QUICK).content if is_jpeg else code_bytes(data))
+        parts.append(pending.contents[-1].sha256)
         done += len(data)
         progress(done)
     if len(parts) > 1:
-        cargo.add(Holding(whole.hexdigest(), done, parts=tuple(parts)))
-    name = to_stored(key.replace("/", "%"))
-    cargo.add_entry(Entry(name, cargo.serials[0], 0, 0o644, done, whole.hexdigest()))
-    store.add(cargo)
+        pending.add(JoinedFile(tuple(parts), sha256=whole.hexdigest(), size=done))
+    name = escape_path(key.replace("/", "%"))
+    pending.add_entry(Entry(name, pending.serials[0], 0, 0o644, done, whole.hexdigest()))
+    store.add(pending)
 
 
 def _read(root: Path) -> Iterator[bytes]:
-    catalog = Catalog(Store(root))
-    opened = Rebuilder(catalog).open(catalog.select()[0].entry.content or "")
-    if isinstance(opened, LossyPhoto):
+    """The bytes of the only file in a key's archive, in pieces."""
+    catalog = Catalog.read(Store(root))
+    file = FileReader(catalog).rebuild(catalog.select()[0].entry.content or "")
+    if file.source.content.lossy:
         raise DamageError("it is not stored exactly")
-    return opened
+    return iter(file.pieces)

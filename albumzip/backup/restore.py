@@ -10,11 +10,13 @@ from albumzip.archive.packreader import Pack
 from albumzip.archive.patterns import matching
 from albumzip.archive.store import Store
 from albumzip.backup.index import FOLDER, GONE, HEAD, POINTER, read_index
+from albumzip.backup.latest import latest_snapshot
 from albumzip.backup.tools import Tool
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError
 from albumzip.operations.extract import extract
-from albumzip.reports import ExtractReport, Meter, Problem, Progress, no_progress
+from albumzip.operations.occupants import Occupants
+from albumzip.reports import ExtractReport, Meter, Progress, no_progress
 from albumzip.settings import Format
 
 _PACKS_AT_A_TIME = 64  # about 2 GB of scratch space
@@ -30,8 +32,12 @@ def restore(
     jobs: int | None,
     progress: Progress,
 ) -> ExtractReport:
+    """Extract the files of a tool's snapshot that match the patterns, or all, into `folder`.
+
+    Packs are fetched in batches, and deleted after each, which bounds the scratch space.
+    """
     report = ExtractReport()
-    snapshot = _latest(tool, report) if snapshot == "latest" else snapshot
+    snapshot = latest_snapshot(tool, report) if snapshot == "latest" else snapshot
     target = Target(folder, overwrite, report)
     # Beside the result there is room, which the system's temporary folder may lack.
     with tempfile.TemporaryDirectory(".tmp", ".albumzip-", folder) as scratch:
@@ -42,7 +48,12 @@ def restore(
         paths = sorted(matching(present, patterns) if patterns else present)
         versions = [present[path] for path in paths]
         folders = [version for version in versions if version.entry.is_folder]
-        files = [v for v in versions if v.entry.content and not _is_kept(target, v)]
+        occupants = Occupants(catalog, target, set())
+        files = [
+            v
+            for v in versions
+            if v.entry.content and not (occupants.is_in_place(v) and target.keeps(v.path))
+        ]
         advance = Meter(sum(version.entry.size for version in files), progress)
 
         def write(some: Sequence[Version]) -> None:
@@ -60,44 +71,33 @@ def restore(
     return report
 
 
-def _latest(tool: Tool, report: ExtractReport) -> str:
-    snapshots = tool.snapshots()
-    if not snapshots:
-        raise AlbumzipError(f"the {tool.program} repository has no snapshot made by albumzip")
-    newest = {snapshot.origin: snapshot.name for snapshot in snapshots}
-    if others := [name for origin, name in newest.items() if origin != snapshots[-1].origin]:
-        message = (
-            f"the repository has snapshots of several folders; this is of {snapshots[-1].origin}. "
-            f"The newest of the others: {', '.join(others)}"
-        )
-        report.warnings.append(Problem(snapshots[-1].name, message))
-    return snapshots[-1].name
-
-
 def _fetch_index(tool: Tool, snapshot: str, packs: Path) -> Catalog:
-    """The catalog from the heads of the packs."""
+    """Fetch a snapshot's index into the new folder `packs`, and read its catalog."""
     packs.mkdir()
     tool.fetch(snapshot, [f"{FOLDER}/{name}" for name in (f"*{HEAD}", POINTER, GONE)], packs)
     if not any((packs / name).exists() for name in (POINTER, GONE)):
         raise AlbumzipError(f"{snapshot}: not a snapshot of albumzip backup")
     for head in packs.glob(f"*{HEAD}"):
         head.rename(head.with_suffix(".zip"))
-    return Catalog(Store(packs.parent))
-
-
-def _is_kept(target: Target, version: Version) -> bool:
-    try:
-        return target.keeps(version.path)
-    except (AlbumzipError, OSError):
-        return False  # extracting it reports the cause
+    return Catalog.read(Store(packs.parent))
 
 
 def _batches(catalog: Catalog, files: list[Version]) -> Iterator[tuple[set[Pack], list[Version]]]:
+    """Split the files into batches of a bounded number of packs.
+
+    Yield each one's packs and files.
+    """
+
     def packs_of(version: Version) -> list[Pack]:
-        copy = catalog.best(version.entry.content)
-        parts = (catalog.best(part) for part in copy.content.parts) if copy else ()
-        ways = (way for each in (copy, *parts) if each for way in [[each], *catalog.lineages(each)])
-        return list(dict.fromkeys(each.pack for way in ways for each in reversed(way)))
+        """The packs of a file, of its parts, and of every image that it could be decoded from."""
+        best = catalog.best(version.entry.content)
+        parts = map(catalog.best, best.content.parts) if best else ()
+        contents, needs = list(filter(None, (best, *parts))), set()
+        for stored in contents:
+            if (need := stored.content.need) and need not in needs:
+                needs.add(need)
+                contents += catalog.providers(need)
+        return list(dict.fromkeys(stored.pack for stored in reversed(contents)))
 
     needed: set[Pack] = set()
     batch: list[Version] = []

@@ -1,4 +1,4 @@
-"""The staging archive: bringing it up to date, and proving it fit to be snapshot."""
+"""The staging archive, which a backup tool saves in place of the source."""
 
 import os
 from collections.abc import Callable
@@ -15,9 +15,10 @@ from albumzip.disk.excludes import Excludes
 from albumzip.errors import AlbumzipError
 from albumzip.folders import user_folder
 from albumzip.operations.compact import compact
-from albumzip.operations.pack import add_source, check_places
+from albumzip.operations.pack import check_places
 from albumzip.operations.remove import remove
 from albumzip.operations.verify import altered
+from albumzip.packer.run import add_source
 from albumzip.reports import CompactReport, PackReport, Problem, Progress, Report, no_progress
 from albumzip.settings import Request, Settings
 from albumzip.workers.pool import Pool
@@ -27,6 +28,7 @@ _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".directory")  # file manage
 
 
 def _default_archive(source: Path, settings: Settings) -> Path:
+    """The staging archive's folder in the user's cache. Each source and quality has its own."""
     where = source.resolve()
     mode = "exact" if settings.exact else f"q{settings.quality:g}"
     name = f"{where.name[:40]}-{mode}-{sha256(os.fsencode(where)).hexdigest()[:12]}"
@@ -42,10 +44,10 @@ def stage(
     progress: Progress,
     then: Callable[[Path, list[Path]], None],
 ) -> PackReport:
-    """Bring the archive up to date. If all went well, call `then` while nobody can change it.
+    """Bring the staging archive up to date. If all went well, call `then` while it is still locked.
 
-    `then` gets the archive, and the files of it that a restore needs. Only the default archive
-    ever forgets a file. One that a user names may hold only copies.
+    `then` gets the archive's folder, and those of its files that a restore needs. Only the default
+    archive ever forgets a file, because one that a user names may hold the last copies.
     """
     root = (archive or _default_archive(source, request.settings)).resolve()
     check_places(source, root)
@@ -53,7 +55,7 @@ def stage(
         raise AlbumzipError(
             f"{source}: it has no files to back up; is its drive mounted? --allow-empty insists"
         )
-    with suppress(OSError):  # opening it says what is wrong
+    with suppress(OSError):  # opening the archive will say what is wrong
         root.mkdir(0o700, parents=True)  # it holds the photos unencrypted
     report = PackReport(archive=root)
     with writing(Store.open_or_create(root), report) as writer:
@@ -76,12 +78,16 @@ def stage(
 
 
 def _is_empty(source: Path, root: Path, excludes: Excludes) -> bool:
+    """Whether the source has no files but excluded ones and those that file managers leave."""
     found = scan.scan(source, root, Report(), excludes)
     return not any(each.is_file and each.path.rpartition("/")[2] not in _LITTER for each in found)
 
 
 def _forget(writer: Writer, tick: int) -> None:
-    """Drop what the source no longer has, once that is worth uploading rewritten packs for."""
+    """Remove the versions that the run with this tick did not see, and compact the archive.
+
+    Nothing is done until they take enough space to be worth uploading rewritten packs for.
+    """
     catalog = writer.catalog
     now = set(catalog.snapshots.names(catalog.snapshots.of_run(tick)).values())
     every = catalog.select(every=True)
@@ -89,10 +95,15 @@ def _forget(writer: Writer, tick: int) -> None:
     live = {entry.content: entry.size for entry in now}
     if sum(live.values()) >= (1 - _WASTE) * sum(sizes.values()):
         return
-    remove(writer, [version for version in every if now.isdisjoint(version.entries)])
+    gone = {version for version in every if now.isdisjoint(version.entries)}
+    # The sound copy of a damaged file stays, so that a restore can still warn of the damage.
+    gone -= {version.better for version in every if version not in gone}
+    if not gone:
+        return
+    remove(writer, [version for version in every if version in gone])
     report = CompactReport()
     writer.reload()
-    compact(writer, report, True, no_progress)
+    compact(writer, report, accept_loss=True, skip_grace=True, progress=no_progress)
     writer.reload()
     for problem in report.failures:
         raise AlbumzipError(f"{writer.store.root}: {problem.path}: {problem.message}")

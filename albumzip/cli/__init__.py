@@ -26,12 +26,14 @@ from albumzip.cli import (
     serve,
     shrink,
     snapshots,
+    sync,
     tune,
     verify,
     vq,
 )
 from albumzip.cli.help import Command, Group
 from albumzip.errors import AlbumzipError, located
+from albumzip.system import command_arguments, hide_library_clash
 
 _COMMANDS: dict[str, dict[str, ModuleType]] = {
     "Pack a library": {"estimate": estimate, "pack": pack, "verify": verify},
@@ -43,7 +45,13 @@ _COMMANDS: dict[str, dict[str, ModuleType]] = {
         "mount": mount,
     },
     "Get files back": {"extract": extract, "restore": extract, "export": export},
-    "Look after it": {"repair": repair, "remove": remove, "compact": compact, "backup": backup},
+    "Look after it": {
+        "sync": sync,
+        "repair": repair,
+        "remove": remove,
+        "compact": compact,
+        "backup": backup,
+    },
     "Without an archive": {"shrink": shrink, "profiles": profiles, "tune": tune},
 }
 
@@ -87,14 +95,17 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line, and turn errors into a message and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
     warnings.filterwarnings("ignore", module=r"PIL\.")  # about users' malformed metadata
     output.prepare_streams()
+    hide_library_clash()
     log = logging.getLogger("albumzip")
     log.addHandler(output.LogHandler())
     log.setLevel(logging.INFO)
     try:
-        app(prog_name="albumzip")
+        # On Windows, Click would match a pattern for the archive against the current folder.
+        app(command_arguments(), prog_name="albumzip", windows_expand_args=False)
     except AlbumzipError as error:
         output.say(f"error: {error}")
         sys.exit(error.exit_code)

@@ -14,7 +14,7 @@ from albumzip.cli.options import AsJson, Exclude, ExcludeFrom, Jobs, Overwrite, 
 from albumzip.cli.progress import progress_bar
 from albumzip.disk.excludes import Excludes
 from albumzip.errors import AlbumzipError
-from albumzip.packer.memory import listed
+from albumzip.packer.intake.remembered import listed
 from albumzip.settings import Effort, Floor, Request, Settings
 from albumzip.workers.opening import open_pool
 
@@ -26,13 +26,15 @@ _TOOL_ARGUMENTS = "albumzip.tool_arguments"
 
 
 class ToolName(StrEnum):
+    """The backup tools that a user can name. `stage` only updates the staging archive."""
+
     RESTIC = "restic"
     BORG = "borg"
     STAGE = "stage"
 
 
 class BackupCommand(Command):
-    """Sets aside what follows --, which would otherwise mix with the paths."""
+    """A command that keeps the words after -- for the tool, so that they do not mix with paths."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         split = args.index("--") if "--" in args else len(args)
@@ -62,11 +64,13 @@ def run(
         typer.Option("--quality", "-q", metavar="SCORE", help="Code JPEGs lossily, to this floor."),
     ] = None,
     effort: Annotated[
-        Effort, typer.Option(help="Time against size. fast uses Lepton.")
+        Effort, typer.Option(help="Time against size. fast uses JPEG XL.")
     ] = Effort.DEFAULT,
     snapshot: Annotated[
         str | None,
-        typer.Option("--restore", metavar="SNAPSHOT", help="Restore this one, or latest."),
+        typer.Option(
+            "--restore", metavar="SNAPSHOT", help="Restore this one, or this host's latest."
+        ),
     ] = None,
     folder: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Where to restore to.")

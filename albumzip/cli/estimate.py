@@ -53,6 +53,7 @@ def run(
 
 
 def _time(seconds: int) -> str:
+    """A duration as text, in seconds, minutes or hours."""
     if seconds < 90:
         return f"{seconds} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -7,7 +7,7 @@ import typer
 
 import albumzip
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.choice import Choice
+from albumzip.archive.choice import FileChoice
 from albumzip.archive.store import Store
 from albumzip.cli import output
 from albumzip.cli.options import (
@@ -41,7 +41,7 @@ def run(
         Format,
         typer.Option(
             help="png writes a lossy JPEG's stored pixels as NAME.png, and heic its stored "
-            "picture as NAME.heic, where that loses nothing."
+            "picture as NAME.heic, where that loses nothing. Android may not open a large one."
         ),
     ] = Format.ORIGINAL,
     overwrite: Overwrite = False,
@@ -60,9 +60,11 @@ def run(
 ) -> None:
     """Write files back, with their metadata and dates."""
     if output.is_standard_output(folder, as_json):
-        catalog = Catalog(Store.open(archive))
-        choice = Choice(patterns or (), version, all_versions, snapshot, since, until, ignore_case)
-        output.pour(stream(catalog, choice.one(catalog), format, worker_count(jobs)))
+        catalog = Catalog.read(Store.open(archive))
+        choice = FileChoice(
+            patterns or (), version, all_versions, snapshot, since, until, ignore_case
+        )
+        output.write_to_stdout(stream(catalog, choice.one(catalog), format, worker_count(jobs)))
         output.finish(Report(failures=catalog.problems), [])
     with progress_bar("Extracting") as progress:
         report = albumzip.open_archive(archive).extract(

@@ -1,4 +1,4 @@
-"""Help in groups, with examples."""
+"""The layout of --help: commands and options in sections, followed by examples."""
 
 from collections import defaultdict
 from typing import Any
@@ -12,11 +12,14 @@ _SECTIONS = {
     "Workers": "jobs scheduler",
 }
 _SECTION_OF = {f"--{flag}": name for name, flags in _SECTIONS.items() for flag in flags.split()}
-_FEW_OPTIONS = 6  # which need no sections
+_FEW_OPTIONS = 6  # up to this many are listed without sections
 
 
 class Command(TyperCommand):
-    """Its epilog holds examples, one a line, without the program's name."""
+    """A command whose help groups the options and ends with examples.
+
+    The epilog holds the examples, one a line, without the program's name.
+    """
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(param.metavar for param in self._of_kind(ctx, "argument"))]
@@ -36,10 +39,13 @@ class Command(TyperCommand):
                 formatter.write(f"  albumzip {line}\n")
 
     def _of_kind(self, ctx: Any, kind: str) -> list[Any]:
+        """The command's parameters of one kind: "argument" or "option"."""
         return [param for param in self.get_params(ctx) if param.param_type_name == kind]
 
 
 class Group(TyperGroup):
+    """The program itself, whose help lists the commands under their headings."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         rows = defaultdict(list)
         for name, command in self.commands.items():
@@ -49,6 +55,7 @@ class Group(TyperGroup):
 
 
 def _write(formatter: Any, sections: dict[str, list[Any]]) -> None:
+    """Print each section that has rows, under its name."""
     for name, rows in sections.items():
         if rows:
             with formatter.section(name):

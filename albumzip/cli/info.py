@@ -32,6 +32,7 @@ def run(archive: ArchivePath, as_json: AsJson = False) -> None:
 
 
 def _table(title: str, shares: dict[str, Share]) -> Iterator[str]:
+    """The lines of a table with the files, sizes and saving of each group."""
     yield _ROW.format(title, "files", "original", "stored", "saved")
     for name, share in shares.items():
         before, after = share.original_bytes, share.stored_bytes
@@ -41,6 +42,7 @@ def _table(title: str, shares: dict[str, Share]) -> Iterator[str]:
 
 
 def _facts(report: InfoReport) -> Iterator[tuple[str, str]]:
+    """The label and text of each line below the tables."""
     packs = output.counted(report.packs, "pack")
     formats = "".join(f", format {number}" for number in report.formats)
     yield "on disk", f"{output.size(report.archive_bytes)} in {packs}{formats}"
@@ -61,6 +63,7 @@ def _facts(report: InfoReport) -> Iterator[tuple[str, str]]:
 
 
 def _flags(settings: PackSettings) -> Iterator[str]:
+    """The flags of `pack` that ask for these settings."""
     yield "--exact" if settings.exact else f"--quality {settings.quality:g}"
     if settings.lossy_heic:
         yield "--lossy-heic"

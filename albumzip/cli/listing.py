@@ -64,6 +64,7 @@ def run(
 
 
 def _table(files: list[FileInfo], tree: bool, all_versions: bool) -> Iterator[str]:
+    """The lines of the listing: a heading, a row for each file, and the totals."""
     twice = {a.path for a, b in pairwise(files) if a.path == b.path}
     yield _ROW.format("method", "original", "stored", "score", "date", "path")
     for branch, info in _as_trees(files) if tree else (("", info) for info in files):
@@ -82,6 +83,7 @@ def _table(files: list[FileInfo], tree: bool, all_versions: bool) -> Iterator[st
 
 
 def _as_trees(files: list[FileInfo]) -> Iterator[tuple[str, FileInfo]]:
+    """The files in depth-first order, each with the branches to draw before its name."""
     paths = {info.path for info in files}
     children: dict[str | None, list[FileInfo]] = defaultdict(list)
     for info in files:

@@ -41,6 +41,7 @@ Until = Annotated[str | None, typer.Option(metavar="DATE", help="Taken in or bef
 IgnoreCase = Annotated[
     bool, typer.Option("--ignore-case", "-i", help="Let *.jpg match IMG_1.JPG too.")
 ]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are there.")]
 Jobs = Annotated[
     int | None,
@@ -95,14 +96,17 @@ Parity = Annotated[
 
 
 def exclusions(patterns: list[str] | None, files: list[Path] | None) -> list[str] | None:
-    """None without either flag. Those of the command line come last, and so overrule."""
+    """The patterns of --exclude-from and --exclude, or None if neither flag was given.
+
+    Those of --exclude come last, and so overrule the files.
+    """
     if not patterns and not files:
         return None
     return [*(line for path in files or () for line in read_patterns(path)), *(patterns or ())]
 
 
 def size_option(help: str) -> Any:
-    """A number of bytes, with or without a unit."""
+    """An option that takes a number of bytes, with or without a unit."""
     return typer.Option(parser=_size, metavar="SIZE", help=help)
 
 

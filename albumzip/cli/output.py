@@ -6,6 +6,7 @@ import logging
 import shlex
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
@@ -18,21 +19,38 @@ from albumzip.reports import ExtractReport, Report
 
 
 def prepare_streams() -> None:
-    for stream in (sys.stdout, sys.stderr):
+    """Make the standard streams escape characters that the locale lacks, instead of failing."""
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            with suppress(io.UnsupportedOperation):  # input that was already read from
+                stream.reconfigure(errors="backslashreplace")
 
 
 def say(message: str) -> None:
+    """Print a message on standard error, with control characters escaped."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def is_terminal() -> bool:
+    """Whether a person can be asked a question."""
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
 class LogHandler(logging.Handler):
+    """Prints the library's messages. A command may rehearse its work, so each is printed once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 def size(count: float) -> str:
+    """A number of bytes as text in decimal units, such as "1.5 MB"."""
     for unit in ("B", "kB", "MB", "GB"):
         if abs(count) < 999.95:
             return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
@@ -41,15 +59,18 @@ def size(count: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, in the plural where needed, such as "1,200 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def saving(before: int, after: int) -> str:
+    """A sentence that gives both sizes in bytes and what was saved."""
     saved = f"saved {size(before - after)} ({1 - after / max(before, 1):.0%})"
     return f"{size(before)} became {size(after)}: {saved if after < before else 'saved nothing'}."
 
 
 def methods(counts: Iterable[tuple[str, int]]) -> str:
+    """A sentence that gives the number of files for each method."""
     return f"Methods: {', '.join(f'{count:,} {name}' for name, count in counts)}."
 
 
@@ -66,6 +87,7 @@ def finish(report: Report, summary: list[str], as_json: bool = False) -> NoRetur
 
 
 def written(report: ExtractReport, folder: Path) -> list[str]:
+    """The summary's lines on how many files were written to the folder, and how many were kept."""
     lines = [f"Wrote {counted(report.files, 'file')} to {folder}."]
     if report.kept:
         lines.append(f"Kept {counted(report.kept, 'existing file')}; --overwrite replaces them.")
@@ -73,7 +95,7 @@ def written(report: ExtractReport, folder: Path) -> list[str]:
 
 
 def last_resort(archive: Path) -> str:
-    """What to do about damage that an archive cannot mend from itself."""
+    """The advice to print for damage that an archive cannot mend from itself."""
     name = shlex.quote(str(archive))
     return (
         f"With another copy, run: albumzip repair {name} --from OTHER_COPY. "
@@ -82,7 +104,10 @@ def last_resort(archive: Path) -> str:
 
 
 def is_standard_output(output: str, as_json: bool) -> bool:
-    """Whether -o names it. A folder of that name comes first."""
+    """Whether the value of -o means standard output. An existing folder called "-" comes first.
+
+    Standard output is refused together with --json, and if it is a terminal.
+    """
     if output != "-" or Path(output).is_dir():
         return False
     if as_json:
@@ -92,6 +117,6 @@ def is_standard_output(output: str, as_json: bool) -> bool:
     return True
 
 
-def pour(pieces: Iterable[bytes]) -> None:
+def write_to_stdout(pieces: Iterable[bytes]) -> None:
     sys.stdout.buffer.writelines(pieces)
     sys.stdout.buffer.flush()

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import albumzip
+from albumzip.archive.reasons import Cause, Reason
 from albumzip.cli import output
 from albumzip.cli.options import (
     AsJson,
@@ -23,7 +24,6 @@ from albumzip.cli.options import (
 )
 from albumzip.cli.progress import progress_bar
 from albumzip.disk.names import printable
-from albumzip.packer.routes.exact import KEPT_HEIC
 from albumzip.settings import Effort, Strategy
 
 EXAMPLES = """\
@@ -95,13 +95,14 @@ def run(
 
 
 def summary(report: albumzip.PackReport) -> list[str]:
+    """The lines that tell a user what a run of `pack` did."""
     unchanged = f"; {report.unchanged:,} unchanged" if report.unchanged else ""
     lines = [f"Added {output.counted(report.files, 'file')} to {report.archive}{unchanged}."]
     if report.files:
         lines.append(output.saving(report.original_bytes, report.stored_bytes))
         lines.append(output.methods(report.methods.items()))
     reasons = Counter(report.exact_reasons)
-    kept_heic = reasons.pop(KEPT_HEIC, 0)
+    kept_heic = reasons.pop(Reason(Cause.HEIC_KEPT).heading, 0)
     if reasons:
         lines.append(f"Stored exactly, {output.counted(reasons.total(), 'photo')}:")
         lines += [f"  {count:,}: {printable(reason)}" for reason, count in reasons.most_common()]

@@ -12,11 +12,15 @@ from albumzip.cli.output import counted, say, size
 from albumzip.reports import Progress
 
 _LOG_INTERVAL = 10.0  # seconds between lines where there is no terminal
-_LEAST_SECONDS, _LEAST_SHARE = 3.0, 0.08  # one of each, or a minute, before a time is guessed
+# The time left is guessed once both of these have passed, or else after a minute.
+_LEAST_SECONDS, _LEAST_SHARE = 3.0, 0.08
 
 
 class Status:
-    """A Progress, and a Watcher."""
+    """The progress of a command, with the time left and the saving so far when printed.
+
+    It is a Progress and a Watcher, and calls `show` at each report of progress.
+    """
 
     def __init__(self, show: Callable[["Status"], None], in_bytes: bool = True) -> None:
         self.done = self.total = self._files = self._original = self._stored = 0
@@ -30,6 +34,7 @@ class Status:
         self._show(self)
 
     def coded(self, original: int, stored: int, files: int) -> None:
+        """Count coded files and their bytes towards the saving."""
         self._files += files
         self._original += original
         self._stored += stored
@@ -49,7 +54,11 @@ class Status:
 
 @contextmanager
 def progress_bar(title: str, plain: bool = False, in_bytes: bool = True) -> Iterator[Progress]:
-    """`plain` is for when another program may write to the terminal, or ask for a password."""
+    """Yield a Progress that is shown on standard error. Ctrl-C ends in a message and status 130.
+
+    `plain` prints lines in place of a bar, for when another program may write to the terminal or
+    ask for a password.
+    """
     try:
         with (_bar if sys.stderr.isatty() and not plain else _lines)(title) as show:
             yield Status(show, in_bytes)
@@ -60,6 +69,7 @@ def progress_bar(title: str, plain: bool = False, in_bytes: bool = True) -> Iter
 
 @contextmanager
 def _bar(title: str) -> Iterator[Callable[[Status], None]]:
+    """Yield a function that shows a status as a bar on the terminal."""
     from rich import progress
     from rich.console import Console
 
@@ -71,6 +81,7 @@ def _bar(title: str) -> Iterator[Callable[[Status], None]]:
 
 @contextmanager
 def _lines(title: str) -> Iterator[Callable[[Status], None]]:
+    """Yield a function that prints a status as a line, at most every few seconds."""
     last = time.monotonic()
 
     def show(status: Status) -> None:

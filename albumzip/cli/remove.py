@@ -1,13 +1,12 @@
 """albumzip remove"""
 
-import sys
 from typing import Annotated
 
 import typer
 
 import albumzip
 from albumzip.cli import output
-from albumzip.cli.options import ArchivePath
+from albumzip.cli.options import ArchivePath, Yes
 from albumzip.errors import AlbumzipError
 
 EXAMPLES = "remove Photos.albumzip '*.tmp' --dry-run"
@@ -23,7 +22,7 @@ def run(
     version: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="This version instead of all.")
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    yes: Yes = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:
     """Take files out of an archive, and out of all its snapshots.
@@ -31,7 +30,7 @@ def run(
     On a terminal, it shows what would go and asks first.
     """
     opened = albumzip.open_archive(archive)
-    if dry_run or (not yes and _is_terminal()):
+    if dry_run or (not yes and output.is_terminal()):
         files = opened.remove(patterns, version=version, dry_run=True)
         shown = files if dry_run else files[:_MOST_SHOWN]
         _list("would remove", shown)
@@ -50,12 +49,10 @@ def run(
     for problem in opened.problems:
         output.say(f"warning: {problem.path}: {problem.message}")
     output.say(f"Removed {output.counted(len(removed), 'file')}. Run compact to free the space.")
-
-
-def _is_terminal() -> bool:
-    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+    output.say("Another copy of the archive keeps what was removed until you run sync.")
 
 
 def _list(verb: str, files: list[albumzip.FileInfo]) -> None:
+    """Print a line for each file, starting with the verb."""
     for info in files:
         output.say(f"{verb}: {info.path} (version {info.version})")

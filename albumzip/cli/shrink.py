@@ -66,11 +66,11 @@ def run(
 
     This is lossy. Other files are copied, and originals are only read.
     """
-    pours = output.is_standard_output(place, as_json)
-    if pours and source.is_dir():
+    to_stdout = output.is_standard_output(place, as_json)
+    if to_stdout and source.is_dir():
         raise AlbumzipError(f"{source}: -o - takes one photo, and this is a folder")
     with (
-        TemporaryDirectory() if pours else nullcontext(place) as folder,
+        TemporaryDirectory() if to_stdout else nullcontext(place) as folder,
         progress_bar("Shrinking") as progress,
     ):
         report = albumzip.shrink(
@@ -88,9 +88,9 @@ def run(
             scheduler=scheduler,
             progress=progress,
         )
-        if pours:
-            output.pour(result.read_bytes() for result in Path(folder).iterdir())
-    lines = [] if pours else output.written(report, Path(place))
+        if to_stdout:
+            output.write_to_stdout(result.read_bytes() for result in Path(folder).iterdir())
+    lines = [] if to_stdout else output.written(report, Path(place))
     if report.results:
         methods = Counter(result.method for result in report.results)
         lines.append(output.saving(report.original_bytes, report.shrunk_bytes))

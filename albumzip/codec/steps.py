@@ -19,43 +19,65 @@ _BITS = np.concatenate([[0], 4.2 + 1.6 * np.log2(np.arange(1, 4096))]).astype(np
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenTables:
+    """The quantization tables of a restored JPEG: 64 steps for luma, then 64 for chroma."""
+
     steps: bytes
-    share: float  # its bits over the original's, by a rough model
-    mends: bool  # whether it is nearer to the original than the picture that it is made from
+    share: float  # the restored JPEG's bits over the original's, by a rough model
+    beats_picture: bool  # whether the JPEG is nearer to the original than the HEVC picture is
 
 
-class Chooser:
+class TableChooser:
+    """Chooses the quantization tables that bring a decoded picture nearest to its original.
+
+    `eighths` has the picture's unquantized coefficients, in eighths.
+    """
+
     def __init__(self, eighths: Spectrum, original: Spectrum, floor: float) -> None:
+        """Estimate the error and bits of every candidate step, on a sample of the blocks.
+
+        `eighths` has the decoded picture's unquantized coefficients, in eighths. A `floor` under 87
+        makes errors at high frequencies count less.
+        """
         slope = 0.7 if floor < 87 else 0.2
         tables = [
-            _Table(eighths, original, numbers, slope * factor)
+            _CandidateSteps(eighths, original, numbers, slope * factor)
             for numbers, factor in (([0], 1), ([1, 2], 1.4))[: len(eighths.factors)]
         ]
         self._steps, self._errors, self._bits = (
             np.hstack([getattr(table, name) for table in tables])
             for name in ("steps", "errors", "bits")
         )
-        self._own_error = sum(table.own_error for table in tables)
+        self._picture_error = sum(table.picture_error for table in tables)
         self._original_bits = max(sum(table.original_bits for table in tables), 1)
 
-    def within(self, share: float) -> Choice:
-        """The finest that takes this share of the original's bits, or else the coarsest."""
+    def within(self, share: float) -> ChosenTables:
+        """The finest tables that take at most this share of the original's bits.
+
+        If none are that small, the result is the coarsest.
+        """
         every = np.arange(self._steps.shape[1])
         chosen = (self._errors + _PRICES[:, None, None] * self._bits).argmin(axis=1)
         shares = self._bits[chosen, every].sum(axis=1) / self._original_bits
         best = min(int((shares > share).sum()), len(shares) - 1)
         steps = np.resize(self._steps[chosen[best], every], 128).astype(np.uint8).tobytes()
-        mends = self._errors[chosen[best], every].sum() < self._own_error
-        return Choice(steps, float(shares[best]), bool(mends))
+        beats_picture = self._errors[chosen[best], every].sum() < self._picture_error
+        return ChosenTables(steps, float(shares[best]), bool(beats_picture))
 
 
-class _Table:
-    """The error and the bits of some components, by candidate and frequency."""
+class _CandidateSteps:
+    """The candidate steps of one table, with their errors and bits, by candidate and frequency.
+
+    `numbers` are the components that share the table. `slope` discounts errors at high frequencies.
+    """
 
     def __init__(
         self, eighths: Spectrum, original: Spectrum, numbers: list[int], slope: float
     ) -> None:
+        """Estimate each candidate's error against the original and its bits, on sampled blocks.
+
+        `eighths` has the decoded picture's unquantized coefficients, in eighths.
+        """
         pairs = [_sampled(eighths.components[n], original.components[n]) for n in numbers]
         values = np.vstack([ours for ours, _ in pairs]) / np.float32(8)
         steps = original.steps.astype(np.float32)
@@ -73,12 +95,15 @@ class _Table:
             errors.append(weights * ((levels * step - wanted) ** 2).mean(axis=0))
             bits.append(blocks * _bits(levels))
         self.errors, self.bits = np.array(errors), np.array(bits)
-        self.own_error = float(weights @ ((values - wanted) ** 2).mean(axis=0))
+        self.picture_error = float(weights @ ((values - wanted) ** 2).mean(axis=0))
         self.original_bits = blocks * float(_bits(np.rint(wanted / own)).sum())
 
 
 def _sampled(ours: Array, theirs: Array) -> tuple[Array, Array]:
-    """The same blocks of both, in pairs that lie side by side."""
+    """Sample the same blocks from two components, in pairs that lie side by side.
+
+    Only the area that both cover is used, and a small area is returned whole.
+    """
     rows, columns = min(len(ours), len(theirs)), min(ours.shape[1], theirs.shape[1])
     places = np.arange(rows * columns)
     count = min(max(len(places) // 8, _FEWEST), _MOST)
@@ -90,7 +115,11 @@ def _sampled(ours: Array, theirs: Array) -> tuple[Array, Array]:
 
 
 def _bits(levels: Array) -> Array:
-    """The mean for each frequency. DC is coded as the difference from the block before."""
+    """The estimated mean bits of quantized blocks at each frequency.
+
+    DC is coded as the difference from the block before. `levels` has a row for each block, in the
+    pairs of neighbours that `_sampled` gives.
+    """
     sizes = np.abs(levels)
     sizes[:, 0] = np.resize(np.abs(levels[1::2, 0] - levels[:-1:2, 0]), len(levels))
     return _BITS[sizes.astype(np.int32).clip(0, len(_BITS) - 1)].mean(axis=0)

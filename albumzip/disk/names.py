@@ -14,7 +14,7 @@ def is_safe(path: str) -> bool:
 
 
 def folder_name(text: str | None) -> str:
-    """A folder of an archive as a user typed it, in the form of its paths. "" is the root."""
+    """Turn a folder that a user typed into a path of an archive, or raise. "" is the root."""
     parts = [part for part in (text or "").replace(os.sep, "/").split("/") if part not in ("", ".")]
     if parts and not (is_safe(path := "/".join(parts)) and local_path(path) == path):
         raise AlbumzipError(f"{text}: not the name of a folder inside an archive")
@@ -22,24 +22,24 @@ def folder_name(text: str | None) -> str:
 
 
 def unnumbered(path: str) -> str:
-    """IMG_1~2.JPG becomes IMG_1.JPG."""
+    """The path without a version's number: IMG_1~2.JPG becomes IMG_1.JPG."""
     return re.sub(r"~\d+(?=(\.[^./]*)?$)", "", path, count=1)
 
 
 def numbered(path: str, number: int) -> str:
-    """IMG_1.JPG becomes IMG_1~2.JPG."""
+    """The path with a number before its suffix: IMG_1.JPG becomes IMG_1~2.JPG."""
     suffix = PurePosixPath(path).suffix
     return f"{path.removesuffix(suffix)}~{number}{suffix}"
 
 
 def printable(text: str) -> str:
-    """The text with control characters and stray bytes spelled out, safe for a terminal."""
+    """The text with control characters and stray bytes escaped, safe for a terminal."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() or c in "\u00a0\u202f" else _spelled(c) for c in text)
+    return "".join(c if c.isprintable() or c in "\u00a0\u202f" else _escaped(c) for c in text)
 
 
-def _spelled(character: str) -> str:
+def _escaped(character: str) -> str:
     if "\udc80" <= character <= "\udcff":
         return f"\\x{ord(character) & 0xFF:02x}"
     return ascii(character)[1:-1]

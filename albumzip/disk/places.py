@@ -1,4 +1,7 @@
-"""Whether two paths are one place. Some drives ignore case, and some have no inode numbers."""
+"""Comparing paths by the place they name.
+
+Some drives ignore case, and some have no inode numbers.
+"""
 
 import os
 import unicodedata
@@ -8,7 +11,7 @@ from pathlib import Path
 
 
 def same_place(a: Path, b: Path) -> bool:
-    """False if either does not exist."""
+    """Whether two paths name the same file or folder. False if either does not exist."""
     try:
         first, second = a.stat(), b.stat()
     except OSError:
@@ -28,17 +31,21 @@ def is_within(path: Path, folder: Path) -> bool:
 
 
 def identity(location: Path) -> Hashable:
-    """Equal for all names of one file. Without inode numbers, also for names that look alike."""
+    """A value that is equal for all names of one file.
+
+    Without inode numbers, it is equal for all names that differ only in case or Unicode form.
+    """
     status = location.lstat()
     return (status.st_dev, status.st_ino) if status.st_ino else _folded(str(location))
 
 
 def _folded(name: str) -> str:
+    """The name in a form that ignores case and Unicode normalization."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
 def _as_listed(path: Path) -> Path:
-    """With each name spelled as its folder lists it."""
+    """The path with each name in the case and Unicode form in which its folder lists it."""
     if path.parent == path:
         return path
     folder, name = _as_listed(path.parent), path.name

@@ -1,9 +1,10 @@
-"""The gallery's cache of scaled pictures. It is bounded, and a failure of it only costs time."""
+"""The gallery's cache of previews. The cache is bounded, and its failure only costs time."""
 
 import os
 import secrets
 import shutil
 import threading
+import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from hashlib import sha256
@@ -15,7 +16,10 @@ MOST_BYTES = 1 << 30  # for all archives together
 
 
 class Previews:
-    """Of one archive, by a file's hash and the picture's longest side."""
+    """The cached previews of one archive, by a file's hash and the preview's longest side.
+
+    A preview's file name ends in a checksum of its bytes, because a damaged JPEG often decodes.
+    """
 
     def __init__(self, archive: Path) -> None:
         self._root = user_folder("cache") / "gallery"
@@ -24,14 +28,21 @@ class Previews:
         self._room = 0  # bytes that may be added before the cache is measured again
 
     def get(self, content: str, side: int) -> bytes | None:
-        path, data = self._path(content, side), None
+        """The cached JPEG, or None. A damaged one is deleted, so that the caller makes it again."""
+        folder, start = self._place(content, side)
         with suppress(OSError):
-            data = path.read_bytes()
-            os.utime(path)
-        return data
+            for path in [folder / name for name in os.listdir(folder) if name.startswith(start)]:
+                data = path.read_bytes()
+                if path == self._path(content, side, data):
+                    with suppress(OSError):  # a read-only cache still serves
+                        os.utime(path)
+                    return data
+                path.unlink()
+        return None
 
     def put(self, content: str, side: int, data: bytes) -> None:
-        path = self._path(content, side)
+        """Add a preview to the cache. A failure to write it is ignored."""
+        path = self._path(content, side, data)
         with suppress(OSError), self._lock:
             if len(data) > self._room:
                 self._make_room()
@@ -43,6 +54,7 @@ class Previews:
             temporary.replace(path)
 
     def keep_only(self, contents: Iterable[str]) -> None:
+        """Delete this archive's previews of all files but those with the given hashes."""
         with suppress(OSError):
             for folder in self._root.glob("[0-9a-f][0-9a-f]"):  # where albumzip 0.1 had its own
                 shutil.rmtree(folder)
@@ -53,7 +65,7 @@ class Previews:
                         path.unlink(missing_ok=True)
 
     def _make_room(self) -> None:
-        """What was not looked at for longest goes, until a tenth is free."""
+        """Delete any archive's least recently used previews, until a tenth of the cache is free."""
         files = []
         for path in self._root.glob("*/*/*"):
             with suppress(OSError):
@@ -66,11 +78,16 @@ class Previews:
             path.unlink(missing_ok=True)
             self._room += size
 
-    def _path(self, content: str, side: int) -> Path:
+    def _place(self, content: str, side: int) -> tuple[Path, str]:
+        """A preview's folder, and the start of its file name."""
         name = _name(content)
-        return self._own / name[:2] / f"{name}-{side}.jpg"
+        return self._own / name[:2], f"{name}-{side}-"
+
+    def _path(self, content: str, side: int, data: bytes) -> Path:
+        folder, start = self._place(content, side)
+        return folder / f"{start}{zlib.crc32(data):08x}.jpg"
 
 
 def _name(text: str) -> str:
-    """A manifest's text is no path."""
+    """A hash of the text, for use as a file name. Text from a manifest is not safe as a path."""
     return sha256(os.fsencode(text)).hexdigest()[:32]

@@ -48,6 +48,7 @@ class Found:
 
 
 def check_source(source: Path) -> None:
+    """Raise AlbumzipError unless the source is a folder that can be listed, or a file."""
     try:
         if stat.S_ISDIR(source.stat().st_mode):
             os.scandir(source).close()
@@ -64,10 +65,13 @@ def scan(
     excludes: Excludes = NOTHING,
     into: str = "",
     left_out: Callable[[Found], None] = lambda _: None,
+    met_output: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Found]:
-    """All under the source but the output folder, folder by folder in order of name.
+    """Walk the source, folder by folder in order of name, passing over the output folder.
 
-    Paths start with the folder `into`. `left_out` gets each name that is excluded.
+    Paths start with the folder `into`. `left_out` gets each name that is excluded, and `met_output`
+    each location at which the output folder was passed over. Names that cannot be read are failures
+    in the report.
     """
     top = f"{into}/" if into else ""
     if not source.is_dir():
@@ -92,6 +96,7 @@ def scan(
                 continue
             is_folder = stat.S_ISDIR(status.st_mode)
             if is_folder and output and same_place(Path(location), output):
+                met_output(location)
                 continue
             if excludes.match(path[len(top) :], is_folder):
                 left_out(Found.of(path, location, status, link))
@@ -106,6 +111,7 @@ def scan(
 
 
 def found_file(path: Path) -> Found:
+    """Describe a single file, with its name as its path. A link is followed."""
     return Found.of(path.name, str(path.resolve()), path.stat())
 
 
@@ -114,7 +120,7 @@ def has_jpeg_name(found: Found) -> bool:
 
 
 def is_jpeg(found: Found) -> bool:
-    """Whether it starts like one, and is small enough to be parsed."""
+    """Whether a file starts like a JPEG, and is small enough to be parsed."""
     if not found.is_file or found.size > MAX_JPEG_BYTES:
         return False
     try:
@@ -125,12 +131,15 @@ def is_jpeg(found: Found) -> bool:
 
 
 def refreshed(found: Found) -> Found:
-    """The file as it is now: hours may have passed since the scan."""
+    """The file with its present size and times, because hours may have passed since the scan."""
     return Found.of(found.path, found.location, os.lstat(found.location))
 
 
 def settled(found: Found) -> Found:
-    """The same, once the file system's clock has moved on, so that a later edit shows."""
+    """Refresh the file, and wait until the file system's clock has passed its last change.
+
+    An edit after that gets another time, so a later run notices it.
+    """
     found = refreshed(found)
     grain = _FINE_GRAIN if found.ctime_ns % 10_000_000 else _COARSE_GRAIN
     if 0 < (wait := found.ctime_ns / 1e9 + grain - time.time()) <= grain:
@@ -138,15 +147,11 @@ def settled(found: Found) -> Found:
     return found
 
 
-def files_under(found: Found) -> int:
-    """How many files and links a name stands for."""
-    if not stat.S_ISDIR(found.mode):
-        return 1
-    return sum(not stat.S_ISDIR(each.mode) for each in scan(Path(found.location), None, Report()))
-
-
 def read_parts(found: Found) -> Iterator[bytes]:
-    """An image or a small file whole, and others in parts. OSError if it changes meanwhile."""
+    """Read a file in parts of PART_BYTES, or in one piece if it is an image that is coded whole.
+
+    After the last part, OSError is raised if the file has changed meanwhile.
+    """
     with open(os.open(found.location, READ_FLAGS), "rb") as file:
         before = os.fstat(file.fileno())
         if not stat.S_ISREG(before.st_mode):

@@ -13,11 +13,13 @@ UNFINISHED = ".tmp"
 
 
 def sync_file(file: BinaryIO) -> None:
+    """Flush an open file to the drive."""
     file.flush()
     flush(file.fileno())
 
 
 def sync_folder(path: Path) -> None:
+    """Flush a folder's list of names to the drive, where the system can do that."""
     with suppress(OSError):  # Windows and some network file systems cannot
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -28,7 +30,7 @@ def sync_folder(path: Path) -> None:
 
 @contextmanager
 def scratch_file(folder: Path) -> Iterator[Path]:
-    """A free name. What is still there afterwards is deleted."""
+    """Yield an unused path in the folder. A file that is still there afterwards is deleted."""
     temporary = folder / f"{secrets.token_hex(8)}{UNFINISHED}"
     try:
         yield temporary
@@ -37,7 +39,10 @@ def scratch_file(folder: Path) -> Iterator[Path]:
 
 
 def put(path: Path, data: bytes) -> None:
-    """The file is replaced whole or not at all, and only by one that reads back."""
+    """Write a file durably, whole or not at all.
+
+    The data must read back before it replaces a file.
+    """
     with scratch_file(path.parent) as temporary:
         with temporary.open("xb") as file:
             file.write(data)

@@ -1,4 +1,4 @@
-"""A folder that files are written into, and never out of, whatever their names."""
+"""Writing files into a folder, so that no name or link can lead outside it."""
 
 import os
 import secrets
@@ -28,7 +28,10 @@ class Stamp(Protocol):
 
 
 class Target:
-    """Safe for several threads. It does not guard against another program that races it."""
+    """The folder that a command writes its files into. The report counts the files.
+
+    Several threads may use one target. It does not guard against another program that races it.
+    """
 
     def __init__(self, root: Path, overwrite: bool, report: ExtractReport) -> None:
         try:
@@ -42,7 +45,10 @@ class Target:
         self._made: set[Hashable] = set()
 
     def make_folder(self, path: str) -> None:
-        """Links on the way are refused: they could lead anywhere."""
+        """Make a folder and those above it.
+
+        A link among them is refused: it could lead anywhere.
+        """
         with self._lock:
             if path in self._folders:
                 return
@@ -64,16 +70,31 @@ class Target:
         self.make_folder(_checked(path).rpartition("/")[0])
 
     def keeps(self, path: str) -> bool:
-        """Whether a file that was there before stays in place of this one."""
-        self.make_parent(path)
+        """Whether a file from before the run has this path and stays.
+
+        The report counts it as kept.
+        """
         with self._lock:
-            location = self._location(path)
-            kept = not self._overwrite and os.path.lexists(location) and not self._is_ours(location)
+            kept = self.occupant(path) is not None
             self._report.kept += kept
             return kept
 
+    def occupant(self, path: str) -> Path | None:
+        """The location of whatever had this path before the run, unless it may be overwritten.
+
+        The path's folder is made if it is missing.
+        """
+        self.make_parent(path)
+        with self._lock:
+            location = self._location(path)
+            stays = not self._overwrite and os.path.lexists(location)
+            return location if stays and not self._is_ours(location) else None
+
     def write(self, path: str, pieces: Iterable[bytes], stamp: Stamp | None = None) -> None:
-        """The file appears whole or not at all."""
+        """Write a file, whole or not at all, with the stamp's date and mode.
+
+        A file from before the run is replaced, so the caller asks `keeps` first.
+        """
 
         def create(temporary: Path) -> None:
             def opener(name: str, flags: int) -> int:
@@ -87,6 +108,8 @@ class Target:
         self._place(path, create)
 
     def link(self, path: str, destination: str, stamp: Stamp) -> None:
+        """Make a symbolic link at `path` that leads to `destination`."""
+
         def create(temporary: Path) -> None:
             if "\0" in destination:
                 raise AlbumzipError("its link is malformed")
@@ -97,12 +120,13 @@ class Target:
         self._place(path, create)
 
     def finish_folder(self, path: str, stamp: Stamp) -> None:
-        """Set its date and mode, once nothing more is to be written into it."""
+        """Set a folder's date and mode, once nothing more is to be written into it."""
         location = self._location(path)
         if path in self._folders and (self._overwrite or self._is_ours(location)):
             self._stamp(path, location, stamp)
 
     def _place(self, path: str, create: Callable[[Path], None]) -> None:
+        """Have `create` make a file under a temporary name, then rename the file and count it."""
         self.make_parent(path)
         temporary = self._location(path).with_name(f".albumzip-{secrets.token_hex(6)}.tmp")
         try:
@@ -119,7 +143,10 @@ class Target:
             temporary.unlink(missing_ok=True)
 
     def _free_name(self, path: str) -> str:
-        """Two names can be one file here, say where case is ignored. Both must come back."""
+        """The path, or a numbered one if this run has already written a file there.
+
+        Two paths can name one file, as where case is ignored, and both files must come back.
+        """
         if not self._is_ours(self._location(path)):
             return path
         others = (names.numbered(path, number) for number in count(1))
@@ -131,9 +158,11 @@ class Target:
         return self._root / local_path(path)
 
     def _is_ours(self, location: Path) -> bool:
+        """Whether this run made the file or folder."""
         return os.path.lexists(location) and identity(location) in self._made
 
     def _stamp(self, path: str, location: Path, stamp: Stamp) -> None:
+        """Set the date and mode of the file at `location`. A failure is a warning about `path`."""
         try:
             os.utime(location, ns=(stamp.mtime_ns,) * 2)
             location.chmod(stamp.mode & 0o777)  # never set-user-id, which an archive could abuse
@@ -142,6 +171,7 @@ class Target:
 
 
 def _checked(path: str) -> str:
+    """Return the path, or raise if it leads outside the target."""
     if not names.is_safe(path):
         raise AlbumzipError("its name leads outside the target folder")
     return path

@@ -1,4 +1,4 @@
-"""The answers to the kernel's questions, in the form that mfusepy asks for."""
+"""The FUSE operations of a mounted archive, in the form that mfusepy asks for."""
 
 import errno
 import logging
@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.reader import Reader
+from albumzip.archive.escaping import unescape_path
+from albumzip.archive.ranges import RangeReader
 from albumzip.archive.records import Entry
-from albumzip.archive.spelling import from_stored
 from albumzip.archive.store import Store
 from albumzip.errors import AlbumzipError, cause
 from albumzip.mount.tree import Tree
@@ -23,7 +23,10 @@ _LOG = logging.getLogger("albumzip")
 
 
 class Filesystem:
-    """The names are those of the moment of mounting. The data may move, as by `compact`."""
+    """A read-only file system of an archive's files. `failed` holds the paths that gave errors.
+
+    The names are those of the moment of mounting. The data may move, as by `compact`.
+    """
 
     use_ns = True
 
@@ -31,16 +34,17 @@ class Filesystem:
         self, store: Store, catalog: Catalog, tree: Tree, jobs: int, on_mount: Callable[[], None]
     ) -> None:
         self._store, self._tree, self._jobs, self._on_mount = store, tree, jobs, on_mount
-        self._reader = Reader(catalog, jobs)
+        self._reader = RangeReader(catalog, jobs)
         self._packs, self._lock = {pack.path for pack in catalog.packs}, threading.Lock()
-        self._packs.update(store.packs / name for name in catalog.census.unreadable)
-        self._sizes: dict[str, int] = {}  # that the kernel was told, by hash
+        self._packs.update(store.packs / name for name in catalog.inventory.unreadable)
+        self._sizes: dict[str, int] = {}  # the sizes that the kernel was told, by hash
         self._owner, self._time = {"st_uid": os.getuid(), "st_gid": os.getgid()}, time.time_ns()
         self._size = store.size()
         self.failed: set[str] = set()
         self.is_mounted = False
 
     def init(self, _: str) -> None:
+        """Note and announce that the mount is up. FUSE calls this once."""
         self.is_mounted = True
         self._on_mount()
 
@@ -51,7 +55,7 @@ class Filesystem:
         elif not entry:
             raise OSError(errno.ENOENT, path)
         elif entry.link is not None:
-            mode, size = stat.S_IFLNK | 0o777, len(os.fsencode(from_stored(entry.link)))
+            mode, size = stat.S_IFLNK | 0o777, len(os.fsencode(unescape_path(entry.link)))
         else:
             mode, size = stat.S_IFREG | entry.mode & 0o777, self._size_of(entry)
         when = entry.mtime_ns if entry else self._time
@@ -69,13 +73,13 @@ class Filesystem:
             yield child.rpartition("/")[2], kind, 0
 
     def readlink(self, path: str) -> str:
-        return from_stored(self._tree.entries[path].link or "")
+        return unescape_path(self._tree.entries[path].link or "")
 
     def read(self, path: str, length: int, start: int, _: int) -> bytes:
         entry = self._tree.entries[path]
         sha256, size = entry.content or "", self._size_of(entry)
 
-        def checked(reader: Reader) -> bytes:
+        def checked(reader: RangeReader) -> bytes:
             if reader.size(sha256) != size:
                 raise AlbumzipError("it has changed in the archive; mount that again")
             return reader.read(sha256, start, length)
@@ -93,7 +97,10 @@ class Filesystem:
         return {**blocks, "f_files": len(self._tree.entries), "f_namemax": 255}
 
     def _size_of(self, entry: Entry) -> int:
-        """A damaged file is still listed, and fails when it is read."""
+        """The size that a file has when it is read.
+
+        A damaged file gets its entry's size, so that it is still listed, and fails when it is read.
+        """
         sha256 = entry.content or ""
         if sha256 not in self._sizes:
             try:
@@ -102,14 +109,21 @@ class Filesystem:
                 return entry.size
         return self._sizes[sha256]
 
-    def _from_archive(self, action: Callable[[Reader], T]) -> T:
+    def _from_archive(self, action: Callable[[RangeReader], T]) -> T:
+        """Run the action on the reader.
+
+        If that fails and the packs have changed, reload and retry.
+        """
         reader = self._reader
         try:
             return action(reader)
         except (AlbumzipError, OSError):
             with self._lock:
                 if (packs := set(self._store.pack_paths())) and packs != self._packs:
-                    self._reader, self._packs = Reader(Catalog(self._store), self._jobs), packs
+                    self._reader, self._packs = (
+                        RangeReader(Catalog.read(self._store), self._jobs),
+                        packs,
+                    )
             if self._reader is reader:
                 raise
         return action(self._reader)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.choice import Choice
+from albumzip.archive.choice import FileChoice
 from albumzip.archive.naming import names_of
 from albumzip.archive.snapshots import incomplete
 from albumzip.archive.store import Store
@@ -33,13 +33,19 @@ def mount(
     jobs: int,
     on_mount: Callable[[], None],
 ) -> bool:
-    """Whether all of it was there, and all that was read was sound."""
+    """Serve the archive at `folder` until it is unmounted.
+
+    Returns whether the archive was complete, and every file that was read was sound.
+    """
     fuse, store = _fuse(), Store.open(archive.absolute())
-    catalog, wanted = Catalog(store), Choice(snapshot=snapshot)
-    tree, taken = Tree(names_of(wanted.of_any_date(catalog))), wanted.taken(catalog)
+    catalog, wanted = Catalog.read(store), FileChoice(snapshot=snapshot)
+    tree, chosen_snapshot = (
+        Tree(names_of(wanted.of_any_date(catalog))),
+        wanted.find_snapshot(catalog),
+    )
     problems: list[Problem] = [*catalog.problems, *tree.problems]
-    if taken and not taken.is_complete:
-        problems.append(incomplete(taken.number))
+    if chosen_snapshot and not chosen_snapshot.is_complete:
+        problems.append(incomplete(chosen_snapshot.number))
     for problem in problems:
         _LOG.error("error: %s: %s", problem.path, problem.message)
     filesystem = Filesystem(store, catalog, tree, jobs, on_mount)
@@ -57,6 +63,7 @@ def mount(
 
 
 def _fuse() -> Any:
+    """Import mfusepy, or raise an error that says what to install."""
     try:
         if has_fuse():
             import mfusepy
@@ -72,17 +79,17 @@ def _fuse() -> Any:
 
 @contextmanager
 def _mount_point(folder: Path, archive: Path) -> Iterator[None]:
-    """One that is made here is removed again."""
+    """Provide an empty folder outside the archive. If it is made here, it is removed again."""
     try:
-        is_new, held = False, os.listdir(folder)
+        is_new, names = False, os.listdir(folder)
     except FileNotFoundError:
-        is_new, held = True, []
+        is_new, names = True, []
     except OSError as error:
         if error.errno != errno.ENOTCONN:
             raise
         command = f"fusermount3 -u {shlex.quote(str(folder))}"
         raise AlbumzipError(f"{folder}: a dead mount is in the way; run: {command}") from error
-    if held:
+    if names:
         state = "something is mounted there" if os.path.ismount(folder) else "it is not empty"
         raise AlbumzipError(f"{folder}: {state}; name an empty folder")
     if is_within(folder, archive):

@@ -10,7 +10,10 @@ from albumzip.reports import Problem
 
 
 class Tree:
-    """Paths start with a slash. A folder that the archive only implies has no entry."""
+    """The entries of a mount by path, and the paths in each folder.
+
+    Paths start with a slash. A folder that the archive only implies has no entry.
+    """
 
     def __init__(self, names: Mapping[Version, str]) -> None:
         self.entries: dict[str, Entry] = {}
@@ -33,6 +36,7 @@ class Tree:
             self.folders[_above(path)].append(path)
 
     def _add_folder(self, path: str) -> None:
+        """Add a folder, and any missing folders above it."""
         missing = []
         while path not in self.folders:
             missing.append(path)
@@ -43,4 +47,5 @@ class Tree:
 
 
 def _above(path: str) -> str:
+    """The path of the folder that holds this path."""
     return path.rpartition("/")[0] or "/"

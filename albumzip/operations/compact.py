@@ -1,187 +1,228 @@
 """Freeing the space of what was removed or superseded."""
 
-from contextlib import suppress
-from dataclasses import replace
+import shutil
+import time
+from collections.abc import Callable, Set
+from datetime import date
+from functools import cache, partial
 
-from msgspec import structs
-
-from albumzip.archive.catalog import Catalog, Copy
-from albumzip.archive.holding import Holding
+from albumzip.archive import gate, grace
+from albumzip.archive.catalog import Catalog
+from albumzip.archive.decoder import Decoder
+from albumzip.archive.gate import WouldLoseError
 from albumzip.archive.packreader import Pack
-from albumzip.archive.packwriter import Cargo
-from albumzip.archive.rebuild import Rebuilder
-from albumzip.archive.records import Content, Manifest
-from albumzip.archive.snapshots import Key
+from albumzip.archive.packwriter import PendingPack
+from albumzip.archive.retention import Remainder, remainders
+from albumzip.archive.rewriting import Recode, absorb
 from albumzip.archive.writer import Writer
-from albumzip.codec import exact
-from albumzip.errors import DamageError
-from albumzip.reports import CompactReport, Problem, Progress
+from albumzip.errors import AlbumzipError, DamageError
+from albumzip.operations.upgrade import has_lepton, upgraded
+from albumzip.reports import CompactReport, Problem, Progress, Report, no_progress
+from albumzip.workers.pool import Pool
+
+_ROUND_BYTES = 1 << 30  # of new packs that wait for one proof
 
 
-def compact(writer: Writer, report: CompactReport, accept_loss: bool, progress: Progress) -> None:
-    """Rewrite the packs that hold anything unneeded. Pictures are copied, never coded again.
+def compact(
+    writer: Writer,
+    report: CompactReport,
+    accept_loss: bool,
+    skip_grace: bool,
+    progress: Progress,
+    upgrade_on: Pool | None = None,
+) -> None:
+    """Rewrite the packs that hold anything unneeded, and delete the old ones through the gate.
 
-    A removed photo's image stays, without name or metadata, while another depends on it.
+    `accept_loss` gives up missing packs, and the contents that no file has. `skip_grace` deletes
+    old packs at once, even if another copy of the archive may need them. With the workers
+    `upgrade_on`, Lepton data is coded again.
     """
-    catalog, census = writer.catalog, writer.catalog.census
+    gate.give_true_names(writer)
+    catalog, store = writer.catalog, writer.store
     report.files = sum(not version.entry.is_folder for version in catalog.select(every=True))
     if catalog.problems and not accept_loss:
         message = (
             "nothing was dropped, because those packs may need it; "
             "put them back, or run albumzip repair"
         )
-        report.failures += [*catalog.problems, Problem(str(writer.store.root), message)]
+        report.failures += [*catalog.problems, Problem(str(store.root), message)]
         return
-    before = writer.store.size()
-    strays = set() if accept_loss else catalog.copies.keys() - catalog.named - catalog.condemned
-    needed = _needed(catalog, strays)
-    shown = {
-        key
-        for key, copies in catalog.images.items()
-        if any(id(c.content) in needed and not needed[id(c.content)].bare for c in copies)
-    }
-    rewriter = _Rewriter(writer)
-    # A removal must outlive all that it cancels, so those packs come last.
-    packs = sorted(catalog.packs, key=lambda pack: bool(pack.manifest.removals))
-    for number, pack in enumerate(packs):
-        progress(number, len(packs))
-        if pack.manifest.removals and (report.failures or census.unreadable):
-            continue
-        live = _live(pack.manifest, needed, catalog.removed, shown)
-        if live == pack.manifest and pack.is_intact():
-            continue
-        try:
-            rewriter.absorb(pack, live)
-        except DamageError:
-            message = "left as it is, because it holds damaged files; run albumzip repair"
-            report.failures.append(Problem(str(pack), message))
-    if census.unreadable:
-        report.failures += catalog.problems
-    else:
-        rewriter.cargo.lost += census.missing
-    rewriter.flush()
-    report.freed_bytes = before - writer.store.size()
-    if kept := sum(c.pack.stored_size(c.content) for s in strays for c in catalog.copies[s]):
+    before, reason = store.size(), None if skip_grace else grace.why_shared(store, catalog)
+    compaction = _Compaction(writer, report, has_grace=bool(reason), accept_loss=accept_loss)
+    compaction.upgrade_on = upgrade_on
+    compaction.run(is_suspect=cache(lambda pack: not pack.is_intact()), progress=progress)
+    report.freed_bytes = max(before - store.size(), 0)
+    report.failures += writer.catalog.problems if catalog.inventory.unreadable_current else []
+    if reason and (waiting := writer.catalog.inventory.set_aside):
+        report.set_aside_bytes = sum(pack.path.stat().st_size for pack in waiting)
+        last = max(grace.freed_from(writer.catalog, pack.name) for pack in waiting)
+        message = (
+            f"another copy may be in use, because {reason}. So old packs were only set aside, and "
+            f"a compact from {date.fromtimestamp(last + 86_400)} on frees them. "
+            "If all copies are in step, --now frees them at once"
+        )
+        report.warnings.append(Problem(str(store.root), message))
+    strays = () if accept_loss else catalog.strays
+    if kept := sum(each.stored_size for sha256 in strays for each in catalog.contents[sha256]):
         message = (
             f"{kept:,} bytes that no file has were kept: a pack was interrupted, or its last packs "
             "are missing. Run pack again; --accept-loss would drop them"
         )
-        report.warnings.append(Problem(str(writer.store.root), message))
+        report.warnings.append(Problem(str(store.root), message))
 
 
-def _live(
-    manifest: Manifest, needed: dict[int, Content], removed: set[Key], shown: set[str]
-) -> Manifest:
-    """`shown` are the keys of the images that still belong to a file."""
+def free_set_aside(writer: Writer, report: Report, damaged: Set[str]) -> None:
+    """Delete the packs that a compaction has replaced, once their grace period is over.
 
-    def unremoved(paths: tuple[str, ...], tick: int) -> tuple[str, ...]:
-        return tuple(path for path in paths if (path, tick) not in removed)
-
-    changes = (
-        structs.replace(c, joined=unremoved(c.joined, c.of), left=unremoved(c.left, c.of))
-        for c in manifest.changes
+    `damaged` holds the names of the packs that are known to be damaged.
+    """
+    catalog = writer.catalog
+    if not catalog.inventory.set_aside or catalog.problems:
+        return
+    compaction = _Compaction(
+        writer, report, has_grace=bool(grace.why_shared(writer.store, catalog))
     )
-    return structs.replace(
-        manifest,
-        contents=tuple(needed[id(each)] for each in manifest.contents if id(each) in needed),
-        entries=tuple(e for e in manifest.entries if (e.path, e.tick) not in removed),
-        changes=tuple(change for change in changes if change.joined or change.left),
-        removals=(),
-        sketches=tuple(pair for pair in manifest.sketches if pair[0] in shown),
-    )
+    due = {pack.name for pack in catalog.inventory.set_aside if compaction.is_due(pack.name)}
+    if due:
+        compaction.run(is_suspect=lambda pack: pack.name in damaged, only=due)
 
 
-def _needed(catalog: Catalog, strays: set[str]) -> dict[int, Content]:
-    """By the identity of each content record to keep, what is to be kept of it."""
-    hashes = {entry.content for entry in catalog.entries if entry.content} | strays
-    kept = [copy for sha256 in hashes for copy in _to_keep(catalog, catalog.copies.get(sha256, []))]
-    for part in {part for copy in kept for part in copy.content.parts} | strays:
-        copies = catalog.copies.get(part, [])
-        kept += _to_keep(
-            catalog, [c for c in copies if not c.content.parts and not c.content.lossy]
-        )
-    tails = {c.content.same for c in kept if c.content.trailer and not c.content.tail}
-    givers = (other for copy in kept if copy.needs for other in _kin(catalog, copy))
-    needed = {id(other.content): _bare(other.content, other.key in tails) for other in givers}
-    return needed | {id(copy.content): copy.content for copy in kept}
+class _Compaction:
+    """Replaces packs in rounds, so that it needs little free space."""
+
+    def __init__(
+        self, writer: Writer, report: Report, has_grace: bool, accept_loss: bool = False
+    ) -> None:
+        self._writer, self._report = writer, report
+        self._has_grace, self._accept_loss = has_grace, accept_loss
+        self._catalog = catalog = writer.catalog
+        self._expendable = catalog.condemned | (catalog.strays if accept_loss else set())
+        self.upgrade_on: Pool | None = None
+        self._pending = PendingPack()
+        self._old: set[str] = set()
+        self._new: list[Pack] = []
+
+    def is_due(self, name: str) -> bool:
+        """Whether a pack may be deleted as soon as it is replaced."""
+        return not self._has_grace or grace.freed_from(self._catalog, name) <= time.time()
+
+    def run(
+        self,
+        is_suspect: Callable[[Pack], bool],
+        only: Set[str] | None = None,
+        progress: Progress = no_progress,
+    ) -> None:
+        """Replace the packs that need it, or just those among them that `only` names.
+
+        `is_suspect` tells whether a pack may be damaged. Damage that only decoding shows makes the
+        gate refuse; a new plan then leaves the data of such files alone.
+        """
+        undecodable: set[str] = set()
+        self._writer.discard()
+        while True:
+            self._catalog, self._pending = self._writer.catalog, PendingPack()
+            self._old, self._new = set(), []
+            wanted = self._catalog.named | (self._catalog.strays - self._expendable)
+            plan = remainders(self._catalog, wanted, is_suspect, undecodable)
+            plan = [each for each in plan if self._must_go(each, is_suspect)]
+            plan = [each for each in plan if only is None or each.pack.name in only]
+            try:
+                return self._replace(plan, progress)
+            except WouldLoseError as refusal:
+                damaged = {h for h in refusal.files if _is_damaged(self._catalog, h)} - undecodable
+                if not damaged:
+                    return self._tell_of(refusal)
+                undecodable |= damaged
+                message = "it cannot be rebuilt, so all its data was kept; run albumzip verify"
+                self._report.warnings += _named(self._catalog, dict.fromkeys(damaged, message))
+
+    def _must_go(self, remainder: Remainder, is_suspect: Callable[[Pack], bool]) -> bool:
+        """Whether a pack is to be replaced, because it holds unneeded data or may be damaged.
+
+        A pack that was replaced before must go once it is due, or if some of its data is needed
+        again.
+        """
+        pack = remainder.pack
+        if pack.name in self._catalog.inventory.replaced:
+            return not remainder.is_empty or self.is_due(pack.name)
+        is_outdated = bool(self.upgrade_on) and has_lepton(pack)
+        return not remainder.is_whole_pack or is_outdated or is_suspect(pack)
+
+    def _replace(self, plan: list[Remainder], progress: Progress) -> None:
+        """Copy what must stay of each pack into new packs, and swap them in through the gate."""
+        inventory = self._catalog.inventory
+        left: list[Problem] = []
+        recode: Recode = partial(upgraded, pool=self.upgrade_on) if self.upgrade_on else list
+        # A removal tells which contents may go, so it must outlive them.
+        plan.sort(key=lambda remainder: bool(remainder.pack.manifest.removals))
+        for number, remainder in enumerate(plan):
+            progress(number, len(plan))
+            if remainder.pack.manifest.removals and (left or inventory.unreadable_current):
+                continue
+            try:
+                if not (remainder.is_empty and remainder.pack.name in inventory.replaced):
+                    absorb(self._pending, remainder, self._catalog, recode)
+            except DamageError:
+                message = "left as it is, because it holds damaged files; run albumzip repair"
+                left.append(Problem(str(remainder.pack), message))
+                continue
+            self._old.add(remainder.pack.name)
+            if self._pending.is_full:
+                self._stage()
+                if self._is_round_full():
+                    self._pass_gate()
+        if self._accept_loss and not inventory.unreadable_current:
+            self._pending.lost += inventory.gaps
+            self._pending.lost_packs |= inventory.unaccounted
+        given_up = set(self._pending.lost_packs) & inventory.unaccounted
+        self._stage()
+        self._pass_gate()
+        if given_up:
+            self._writer.give_up(given_up)
+        self._report.failures += left
+
+    def _stage(self) -> None:
+        """Write the pending pack, if it holds anything, as a staged pack that awaits the gate."""
+        if self._pending != PendingPack():
+            self._new.append(self._writer.stage(self._pending))
+        self._pending = PendingPack()
+
+    def _is_round_full(self) -> bool:
+        """Whether the staged packs take as much space as one round may, or as is still free."""
+        staged = sum(pack.path.stat().st_size for pack in self._new)
+        return staged >= min(_ROUND_BYTES, shutil.disk_usage(self._writer.store.root).free)
+
+    def _pass_gate(self) -> None:
+        """Have the gate replace this round's old packs with its new ones, and start a new round."""
+        if self._old or self._new:
+            gate.replace_packs(
+                self._writer,
+                self._old,
+                self._new,
+                keep_for_now={name for name in self._old if not self.is_due(name)},
+                expendable=self._expendable,
+                accept_loss=self._accept_loss,
+            )
+        self._old, self._new = set(), []
+
+    def _tell_of(self, refusal: WouldLoseError) -> None:
+        """Report the gate's refusal as a failure of each file at risk, and of the archive."""
+        causes = {sha256: f"it would be lost: {why}" for sha256, why in refusal.files.items()}
+        message = f"the old packs were kept, and nothing is lost: without them, {refusal}"
+        self._report.failures += _named(self._catalog, causes)
+        self._report.failures.append(Problem(str(self._writer.store.root), message))
 
 
-def _kin(catalog: Catalog, copy: Copy) -> list[Copy]:
-    """Those that it needs. If there is a choice, one way that proves sound is enough."""
-    key, offered = copy.needs, []
-    keys, waiting = {key}, [key]
-    while waiting:
-        for other in catalog.images.get(waiting.pop() or "", ()):
-            offered.append(other)
-            if other.needs and other.needs not in keys:
-                keys.add(other.needs)
-                waiting.append(other.needs)
-    if len(offered) > len(keys):
-        with suppress(DamageError):
-            return catalog.load(copy)[1][1:]
-    return offered
+def _is_damaged(catalog: Catalog, sha256: str) -> bool:
+    """Whether the content that a plan takes for sound, by its checksums, fails to decode."""
+    best = catalog.best(sha256)
+    try:
+        return bool(best and not best.content.parts and not Decoder().file(catalog.load(best)))
+    except (AlbumzipError, MemoryError):
+        return True
 
 
-def _bare(content: Content, with_tail: bool) -> Content:
-    """Only its image is needed, so its metadata goes, unless that is coded along with the image."""
-    if not content.shell:
-        return structs.replace(content, bare=True, sketch=b"")
-    tail = content.tail if with_tail else None
-    return structs.replace(content, bare=True, sketch=b"", shell=None, cuts=(), tail=tail)
-
-
-def _to_keep(catalog: Catalog, copies: list[Copy]) -> list[Copy]:
-    """The best copy that proves sound. A damaged better one stays too: it might be mended."""
-    if len(copies) < 2:
-        return copies
-    for number, copy in enumerate(copies):
-        try:
-            Rebuilder(catalog).check_copy(copy)
-        except DamageError:
-            continue
-        return [*(other for other in copies[:number] if other.rank > copy.rank), copy]
-    return copies
-
-
-def _recompressed(holding: Holding) -> Holding:
-    """Metadata comes out of a pack expanded if it was stored with a dictionary."""
-    if not holding.shell or holding.shell.base.codec != "raw":
-        return holding
-    return replace(
-        holding, shell=replace(holding.shell, base=exact.compress(holding.shell.base.data))
-    )
-
-
-class _Rewriter:
-    def __init__(self, writer: Writer) -> None:
-        self.cargo = Cargo()
-        self._writer = writer
-        self._replaced: list[Pack] = []
-
-    def absorb(self, pack: Pack, live: Manifest) -> None:
-        holdings = [_recompressed(pack.load(content)) for content in live.contents]
-        cargo = self.cargo
-        cargo.serials += live.serials
-        cargo.lost += live.lost
-        cargo.sketches += live.sketches
-        for holding in holdings:
-            cargo.add(holding)
-        for entry in live.entries:
-            cargo.add_entry(entry)
-        for change in live.changes:
-            cargo.add_change(change)
-        for run in live.runs:
-            if run not in cargo.runs:
-                cargo.add_run(run)
-        self._replaced.append(pack)
-        if cargo.is_full:
-            self.flush()
-
-    def flush(self) -> None:
-        """The new pack is on disk before any old one goes."""
-        if self.cargo.serials or self.cargo.lost:
-            written = self._writer.add(self.cargo).path
-            for pack in self._replaced:
-                if pack.path != written:  # mending a pack can give it its own name again
-                    self._writer.store.delete(pack.path)
-        self.cargo, self._replaced = Cargo(), []
+def _named(catalog: Catalog, messages: dict[str, str]) -> list[Problem]:
+    """Turn messages by hash into problems of the files that have those hashes."""
+    pairs = ((v.path, v.entry.content) for v in catalog.select(every=True))
+    return [Problem(path, messages[sha256]) for path, sha256 in pairs if sha256 in messages]

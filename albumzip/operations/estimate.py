@@ -18,7 +18,7 @@ from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
 from albumzip.limits import MAX_JPEG_BYTES
 from albumzip.operations.pack import archive_here
-from albumzip.packer.sampling import costs_of, heic_costs_of
+from albumzip.packer.coding.sampling import costs_of, heic_costs_of
 from albumzip.photo.kinds import is_coded_whole, is_heic, may_be_image
 from albumzip.photo.planes import Array
 from albumzip.reports import Meter, Problem, Progress, Report
@@ -29,11 +29,13 @@ QUALITIES = (70.0, 80.0, 90.0)
 _RECORD_BYTES = 380  # a file's records in both manifests, and its ZIP headers
 _RECORD_SECONDS = 0.0005  # of the one process that reads and writes
 _START_SECONDS = 2.5  # for the workers to load the image libraries
-_MOST_TWINS = 20  # files of a sample's size that are compared with it
+_MOST_COMPARED = 20  # files of a sample's size that are compared with it
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The predicted size and duration of `pack` in one mode."""
+
     quality: float | None  # None for exact mode
     stored_bytes: int
     seconds: int
@@ -43,7 +45,7 @@ class Estimate:
 
 @dataclass
 class EstimateReport(Report):
-    """`files` counts those of the source."""
+    """The outcome of `estimate`. `files` counts the source's files, and `sampled` those tried."""
 
     original_bytes: int = 0
     sampled: int = 0
@@ -53,6 +55,8 @@ class EstimateReport(Report):
 
 @dataclass(frozen=True)
 class _Pick:
+    """A file of the sample. `neighbour` is the file before it, which is tried as its parent."""
+
     found: Found
     neighbour: Found | None
     weight: float  # the bytes of the source that it stands for
@@ -61,6 +65,10 @@ class _Pick:
 def estimate(
     source: Path, samples: int, excludes: Excludes, pool: Pool, progress: Progress
 ) -> EstimateReport:
+    """Predict `pack` in exact mode and at each of QUALITIES, by coding a sample of the source.
+
+    Up to `samples` files are drawn from each of the JPEGs, the HEICs and the other files.
+    """
     scan.check_source(source)
     report, own = EstimateReport(jobs=pool.count), archive_here(source)
     files = [each for each in scan.scan(source, own, report, excludes) if each.is_file]
@@ -94,20 +102,27 @@ def estimate(
 
 
 def _wall_seconds(work: Array, files: list[Found], workers: int) -> Array:
-    """While the last photo is at work, the other workers are idle."""
+    """Turn the seconds of work on one worker into the duration of a run on all workers.
+
+    While the last photo is being coded, the other workers are idle.
+    """
     photos = sum(bool(_kind(found)) for found in files)
     last = (1 - 1 / workers) * work / photos + _START_SECONDS if photos else 0
     return (work / workers + last + _RECORD_SECONDS * len(files)).clip(1)
 
 
 def _kind(found: Found) -> str:
+    """The kind of photo that a file's name suggests: "jpeg", "heic", or "" for any other file."""
     if found.path.lower().endswith((".heic", ".heif", ".hif")):
         return "heic"
     return "jpeg" if scan.has_jpeg_name(found) else ""
 
 
 def _costs(pick: _Pick, files: list[Found], pool: Pool) -> Array:
-    """Bytes and seconds in each mode, and with lossy HEIC, for all that the pick stands for."""
+    """The predicted bytes and seconds of all that a pick stands for.
+
+    There is a row for each mode, with both figures without lossy HEIC and then both with it.
+    """
     data = _read(pick.found, pick.found.size // 2)
     neighbour = _read(pick.neighbour, 0) if pick.neighbour else None
     costs = pool.submit(costs_of, data, neighbour, QUALITIES).result()
@@ -119,7 +134,7 @@ def _costs(pick: _Pick, files: list[Found], pool: Pool) -> Array:
 
 
 def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
-    """Every file if there are few, and else those at even distances in bytes."""
+    """Pick every file if there are at most `count`, or else files at even distances in bytes."""
     ends = list(accumulate(found.size for found in files))
     if len(files) <= count:
         drawn = [(number, float(found.size)) for number, found in enumerate(files)]
@@ -134,7 +149,7 @@ def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
 
 
 def _read(found: Found, offset: int) -> bytes:
-    """As `pack` would: an image whole, and of another large file the part around the offset."""
+    """Read a file as `pack` would: an image whole, or else the part around the offset."""
     with open(found.location, "rb") as file:
         is_image = found.size <= MAX_JPEG_BYTES and may_be_image(file.peek(64))
         if is_image and is_coded_whole(data := file.read()):
@@ -144,8 +159,9 @@ def _read(found: Found, offset: int) -> bytes:
 
 
 def _copies(found: Found, files: list[Found]) -> int:
-    """Equal files are stored once."""
-    twins = [other for other in files if other.size == found.size and other is not found]
+    """The number of files with this file's bytes, itself included. `pack` stores them once."""
+    same_size = [other for other in files if other.size == found.size and other is not found]
     return 1 + sum(
-        filecmp.cmp(found.location, t.location, shallow=False) for t in twins[:_MOST_TWINS]
+        filecmp.cmp(found.location, other.location, shallow=False)
+        for other in same_size[:_MOST_COMPARED]
     )

@@ -1,4 +1,4 @@
-"""The way out: standard HEVC streams, and all else as ordinary files."""
+"""Exporting an archive as standard HEVC streams and ordinary files, which need no albumzip."""
 
 import json
 from collections import defaultdict
@@ -6,51 +6,60 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from albumzip.archive.catalog import Catalog, Copy, Version
+from albumzip.archive.catalog import Catalog
+from albumzip.archive.decoder import Decoder
+from albumzip.archive.history import Version
 from albumzip.archive.naming import names_of
-from albumzip.archive.photo import LossyPhoto
-from albumzip.archive.rebuild import Rebuilder
-from albumzip.codec.chain import ChainDecoder
-from albumzip.codec.hevc.picture import Picture
+from albumzip.archive.packreader import StoredContent
+from albumzip.archive.reader import FileReader
+from albumzip.codec.chain import reference_of
+from albumzip.codec.hevc.picture import HevcPicture
 from albumzip.codec.hevc.stream import Member, join
 from albumzip.codec.stored import StoredPicture
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError, DamageError, cause
 from albumzip.operations.extract import extract
+from albumzip.photo.planes import Planes
 from albumzip.reports import ExtractReport, Problem, Progress, no_progress
 from albumzip.settings import Format
 
 
 @dataclass
 class _Shot:
-    """One picture, and the files that have it as their image."""
+    """One picture, and the files that have it as their image.
 
-    copy: Copy
+    `ancestry` holds the numbers of the pack's pictures from the root of the tree down to this one.
+    """
+
+    stored: StoredContent
     ancestry: tuple[int, ...]
     versions: list[Version] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Checked:
+    """A shot that decoded correctly, with its coded picture and its JPEG's metadata."""
+
     shot: _Shot
-    stored: StoredPicture
-    shell: bytes
+    picture: StoredPicture
+    metadata: bytes
 
 
 def export(catalog: Catalog, target: Target, report: ExtractReport, progress: Progress) -> None:
-    shots: dict[Copy, _Shot] = {}
+    """Write each tree of pictures as HEVC streams with JSON maps, and other files under files/."""
+    shots: dict[StoredContent, _Shot] = {}
     others = []
     for version in catalog.select(every=True):
-        copy = catalog.best(version.entry.content)
-        if copy and copy.content.picture is not None:
-            shot = shots.setdefault(copy, _Shot(copy, copy.pack.ancestry(copy.content.picture)))
+        stored = catalog.best(version.entry.content)
+        if stored and (picture := stored.content.picture):
+            shot = shots.setdefault(stored, _Shot(stored, stored.pack.ancestry(picture.number)))
             shot.versions.append(version)
         elif not version.entry.is_folder:
             others.append(version)
     trees = defaultdict(list)
     for shot in shots.values():
-        trees[shot.copy.pack, shot.ancestry[0]].append(shot)
-    total, done, number = sum(copy.content.size for copy in shots), 0, 0
+        trees[shot.stored.pack, shot.ancestry[0]].append(shot)
+    total, done, number = sum(stored.content.size for stored in shots), 0, 0
     for tree in trees.values():
         for stream in _streams(catalog, tree, report):
             number += 1
@@ -59,7 +68,7 @@ def export(catalog: Catalog, target: Target, report: ExtractReport, progress: Pr
             except (AlbumzipError, OSError) as error:
                 versions = [version for each in stream for version in each.shot.versions]
                 report.failures += [Problem(version.path, cause(error)) for version in versions]
-        done += sum(shot.copy.content.size for shot in tree)
+        done += sum(shot.stored.content.size for shot in tree)
         progress(done, total)
     extract(catalog, names_of(others), target, report, Format.ORIGINAL, None, no_progress, "files/")
 
@@ -68,16 +77,16 @@ def _streams(
     catalog: Catalog, tree: list[_Shot], report: ExtractReport
 ) -> Iterator[list[_Checked]]:
     """The tree's sound pictures in breadth-first order, split where their sizes differ."""
-    rebuilder = Rebuilder(catalog)
+    reader = FileReader(catalog)
     streams = defaultdict(list)
     for shot in sorted(tree, key=lambda shot: shot.ancestry):
         try:
-            photo = rebuilder.open_copy(shot.copy)
-            assert isinstance(photo, LossyPhoto)
-            stored = shot.copy.pack.picture(shot.ancestry[-1])
-            sequence = Picture.parse(stored.data).sequence
+            _, photo = reader.decode(shot.stored)
+            assert photo
+            picture = shot.stored.pack.picture(shot.ancestry[-1])
+            sequence = HevcPicture.parse(picture.data).sequence
             streams[sequence.chroma, photo.form().padded_size].append(
-                _Checked(shot, stored, photo.shell.data)
+                _Checked(shot, picture, photo.metadata.data)
             )
         except DamageError as error:
             report.failures += [Problem(version.path, str(error)) for version in shot.versions]
@@ -85,16 +94,25 @@ def _streams(
         yield sorted(stream, key=lambda each: len(each.shot.ancestry))
 
 
+def _reference(reader: FileReader, checked: _Checked) -> Planes:
+    """The planes that a P picture is predicted from."""
+    parent = reader.apply(checked.shot.stored, Decoder.parent_planes)
+    reference = reference_of(checked.picture, parent)
+    assert reference
+    return reference
+
+
 def _write(catalog: Catalog, target: Target, name: str, stream: list[_Checked]) -> None:
+    """Write a stream as NAME.hevc, its map as NAME.json, and its metadata files under NAME/."""
     positions = {each.shot.ancestry: at for at, each in enumerate(stream)}
-    decoder = ChainDecoder(kin=lambda key: Rebuilder(catalog).pixels(key).planes)
+    reader = FileReader(catalog)
     members, pictures = [], []
     for at, each in enumerate(stream):
         parent = positions.get(each.shot.ancestry[:-1])
-        picture = Picture.parse(each.stored.data)
-        reference = partial(decoder.reference, each.stored)
-        members.append(Member(picture, None if each.stored.alignment else parent, reference))
-        facts = each.shot.copy.content.lossy
+        picture = HevcPicture.parse(each.picture.data)
+        reference = partial(_reference, reader, each)
+        members.append(Member(picture, None if each.picture.alignment else parent, reference))
+        facts = each.shot.stored.content.lossy
         assert facts
         files = [
             {"path": version.path, "version": version.number, "mtime_ns": version.entry.mtime_ns}
@@ -120,4 +138,4 @@ def _write(catalog: Catalog, target: Target, name: str, stream: list[_Checked]) 
     target.write(f"{name}.hevc", join(members))
     target.write(f"{name}.json", [json.dumps(index, indent=2).encode(), b"\n"])
     for at, each in enumerate(stream):
-        target.write(f"{name}/{at}.metadata", [each.shell])
+        target.write(f"{name}/{at}.metadata", [each.metadata])

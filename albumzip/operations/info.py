@@ -1,4 +1,4 @@
-"""An archive in sum. It reads the manifests alone."""
+"""Summing an archive up from its manifests alone."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -7,12 +7,15 @@ from albumzip.archive.catalog import Catalog
 from albumzip.archive.listing import describe
 from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.store import Store, parity_path
+from albumzip.operations.upgrade import upgrade_advice
 from albumzip.photo.kinds import kind_of
 from albumzip.reports import FileInfo, PackSettings, Report, SnapshotInfo
 
 
 @dataclass(frozen=True)
 class Share:
+    """The number and the sizes of the files in one group, such as all videos."""
+
     files: int
     original_bytes: int
     stored_bytes: int
@@ -25,7 +28,10 @@ class Share:
 
 @dataclass
 class InfoReport(Report):
-    """The files are those that `list` shows. `archive_bytes` is all packs with their parity."""
+    """The outcome of `info`, for the files that `list` shows.
+
+    `archive_bytes` is the size of all packs with their parity.
+    """
 
     original_bytes: int = 0
     stored_bytes: int = 0
@@ -45,14 +51,18 @@ class InfoReport(Report):
 
 
 def info(store: Store) -> InfoReport:
-    catalog = Catalog(store)
+    """Sum the archive up: its files by kind and method, and its settings, snapshots and parity."""
+    catalog = Catalog.read(store)
     infos = describe(catalog, catalog.select(), reads_dates=False)
-    whole, taken = Share.of(infos), catalog.snapshots.all
+    whole, snapshots = Share.of(infos), catalog.snapshots.all
     parities = [path for pack in catalog.packs if (path := parity_path(pack.path)).exists()]
-    held = sum(not v.entry.is_folder for versions in catalog.history.values() for v in versions)
+    version_count = sum(
+        not v.entry.is_folder for versions in catalog.history.values() for v in versions
+    )
     return InfoReport(
         files=whole.files,
         failures=catalog.problems,
+        warnings=list(upgrade_advice(catalog, str(store.root))),
         original_bytes=whole.original_bytes,
         stored_bytes=whole.stored_bytes,
         archive_bytes=store.size(),
@@ -60,10 +70,10 @@ def info(store: Store) -> InfoReport:
         methods=_shares(infos, lambda each: each.method),
         lowest_score=min((each.score for each in infos if each.score is not None), default=None),
         gone=sum(each.gone for each in infos),
-        older_versions=held - whole.files,
+        older_versions=version_count - whole.files,
         settings=describe_settings(catalog.remembered) if catalog.remembered else None,
-        snapshots=len(taken),
-        latest_snapshot=taken[-1].describe() if taken else None,
+        snapshots=len(snapshots),
+        latest_snapshot=snapshots[-1].describe() if snapshots else None,
         formats=sorted({pack.manifest.format for pack in catalog.packs}),
         packs=len(catalog.packs),
         unprotected=len(catalog.packs) - len(parities),
@@ -72,7 +82,7 @@ def info(store: Store) -> InfoReport:
 
 
 def _shares(infos: Iterable[FileInfo], name: Callable[[FileInfo], str]) -> dict[str, Share]:
-    """The largest first."""
+    """Group the files by `name`, and total each group. The largest group comes first."""
     groups: dict[str, list[FileInfo]] = {}
     for each in infos:
         groups.setdefault(name(each), []).append(each)

@@ -1,15 +1,25 @@
-"""Taking files out. It is noted in a new pack, and `compact` frees the space."""
+"""Removing files from an archive. A new pack records the removal, and `compact` frees the space."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
-from albumzip.archive.catalog import Catalog, Version
-from albumzip.archive.packwriter import Cargo
+from albumzip.archive.catalog import Catalog
+from albumzip.archive.contents import SharedImage
+from albumzip.archive.history import Version
+from albumzip.archive.packreader import StoredContent
+from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.records import Removal
 from albumzip.archive.writer import Writer
 from albumzip.errors import AlbumzipError
+from albumzip.reports import Problem
+
+_MOST_NAMED = 3
 
 
-def doomed(catalog: Catalog, patterns: Iterable[str], version: int | None) -> list[Version]:
+def versions_to_remove(
+    catalog: Catalog, patterns: Iterable[str], version: int | None
+) -> list[Version]:
+    """The versions that these patterns would remove."""
     patterns = [patterns] if isinstance(patterns, str) else list(patterns)
     if not patterns:
         raise AlbumzipError("name the files to remove")
@@ -17,12 +27,68 @@ def doomed(catalog: Catalog, patterns: Iterable[str], version: int | None) -> li
 
 
 def remove(writer: Writer, versions: Sequence[Version]) -> None:
-    cargo = Cargo([writer.take_serial()])
+    """Write packs that record the removal of these versions. No data is deleted."""
+    pending = PendingPack()
     for version in versions:
-        if cargo.is_full:
-            writer.add(cargo)
-            cargo = Cargo([writer.take_serial()])
-        ticks = tuple(entry.tick for entry in version.entries)
+        if pending.is_full:
+            writer.add(pending)
+            pending = PendingPack()
+        ticks = tuple(dict.fromkeys(entry.tick for entry in version.entries))
         frees = tuple(sorted(writer.catalog.with_parts([version.entry.content])))
-        cargo.add_removal(Removal(version.entry.path, ticks, frees))
-    writer.add(cargo)
+        pending.add_removal(Removal(version.entry.path, ticks, frees))
+    writer.add(pending)
+
+
+def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Problem]:
+    """Warn of each version to be removed that the archive goes on holding, whole or as an image."""
+    going = set(versions)
+    same: dict[str, list[Version]] = defaultdict(list)  # by a hash, or the digest of an image
+    children: dict[str, list[Version]] = defaultdict(list)  # by the key of an ancestor
+    for version in catalog.select(every=True):
+        if version not in going and (best := catalog.best(version.entry.content)):
+            for identity in identities(best):
+                same[identity].append(version)
+            for key in _ancestors(catalog, best):
+                children[key].append(version)
+    for version in versions:
+        view = catalog.in_view(version.path)
+        if worse := [v for v in view if v.better is version and v not in going]:
+            message = f"this is the better copy; {_listed(worse, version)} is damaged or lesser"
+            yield Problem(version.path, message)
+        contents = (
+            catalog.contents.get(version.entry.content or "", []) if version.entry.size else []
+        )
+        if others := [v for each in contents for i in identities(each) for v in same.get(i, ())]:
+            yield Problem(version.path, f"the archive still holds it as {_listed(others, version)}")
+        elif others := [v for each in contents for v in children.get(each.content.key, ())]:
+            message = (
+                "its image stays in the archive, without its name, until the photos that are "
+                f"coded from it are removed too: {_listed(others, version)}"
+            )
+            yield Problem(version.path, message)
+
+
+def identities(stored: StoredContent) -> set[str]:
+    """The hashes that a content shares with its duplicates, even if they have other tags."""
+    content, lossy = stored.content, stored.content.lossy
+    found = content.sha256, content.key, content.image_digest, lossy.rendered if lossy else None
+    return set(filter(None, found))
+
+
+def _ancestors(catalog: Catalog, stored: StoredContent) -> Iterator[str]:
+    """The keys of the images that a content is decoded from."""
+    for each in (stored, *(catalog.references(stored) or ())):
+        if picture := each.content.picture:
+            pictures = each.pack.manifest.pictures
+            yield from (pictures[number].digest for number in each.pack.ancestry(picture.number))
+        elif not isinstance(each.content.image, SharedImage):
+            yield each.content.key
+
+
+def _listed(versions: list[Version], removed: Version) -> str:
+    """Name the first few versions for a message. Their numbers are about to change."""
+    names = list(
+        dict.fromkeys("another version" if v.path == removed.path else v.path for v in versions)
+    )
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

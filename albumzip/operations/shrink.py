@@ -22,12 +22,15 @@ from albumzip.recompress.engine import Shrunk, shrink_jpeg
 from albumzip.reports import Meter, Problem, Progress, ShrinkReport, ShrunkFile
 from albumzip.settings import Profile
 from albumzip.workers.pool import Pool, WorkerCrashError
+from albumzip.workers.throttle import Throttle
 
 _BYTES_PER_PIXEL = 30  # a task's peak memory
 
 
 @dataclass(frozen=True)
 class _Task:
+    """A photo that a worker is shrinking, with the peak memory that this is expected to take."""
+
     found: Found
     data: bytes
     memory: int
@@ -43,20 +46,21 @@ def shrink(
     pool: Pool,
     progress: Progress,
 ) -> ShrinkReport:
+    """Write smaller versions of the source's photos to `output`, and copy its other files there."""
     scan.check_source(source)
     folder, name = place_of(source, output)
     if same_place(Path(output).resolve(), source if name or source.is_dir() else source.parent):
         raise AlbumzipError(f"{output}: the results would replace the originals")
     report = ShrinkReport()
-    run = _Run(source, folder, profile, Target(folder, overwrite, report), report, pool)
+    shrinker = _Shrinker(source, folder, profile, Target(folder, overwrite, report), report, pool)
     found = scan.scan(source, None if name else folder, report, excludes)
-    run.all([replace(each, path=name or each.path) for each in found], progress)
+    shrinker.shrink_all([replace(each, path=name or each.path) for each in found], progress)
     report.results.sort(key=lambda result: result.path)
     return report
 
 
 def place_of(source: Path, output: str) -> tuple[Path, str | None]:
-    """The folder to write into, and the name of the one result if the output is that."""
+    """The folder to write into, and the result's name if `output` names a file."""
     path = Path(output)
     if source.is_dir() or path.is_dir() or output.endswith(("/", os.sep)):
         return path, None
@@ -68,11 +72,14 @@ def place_of(source: Path, output: str) -> tuple[Path, str | None]:
 
 
 def _kind(path: Path) -> str:
+    """The suffix in lower case, with ".jpg" for every JPEG suffix."""
     suffix = path.suffix.lower()
     return ".jpg" if suffix in scan.JPEG_SUFFIXES else suffix
 
 
-class _Run:
+class _Shrinker:
+    """One run of `shrink`: sends photos to the workers, and writes and reports the results."""
+
     def __init__(
         self,
         source: Path,
@@ -85,11 +92,12 @@ class _Run:
         self._source, self._folder = source.resolve(), folder.resolve()
         self._profile, self._target, self._report, self._pool = profile, target, report, pool
         self._holds_source = is_within(source, folder)
-        self._memory = pool.task_memory
+        self._throttle = Throttle(pool, queue=3)
         self._tasks: deque[_Task] = deque()
         self._unstripped = 0
 
-    def all(self, source: list[Found], progress: Progress) -> None:
+    def shrink_all(self, source: list[Found], progress: Progress) -> None:
+        """Shrink or copy every file, and make every folder and link."""
         self._advance = Meter(sum(found.size for found in source), progress)
         for found in sorted(source, key=lambda found: found.link is not None):  # links last
             try:
@@ -109,7 +117,10 @@ class _Run:
             self._report.warnings.append(Problem(str(self._folder), message))
 
     def _start(self, found: Found) -> bool:
-        """Whether the file went to a worker."""
+        """Deal with one name of the source.
+
+        Return whether it went to a worker, and so is not done yet.
+        """
         if self._holds_source and is_within(self._folder / found.path, self._source):
             raise AlbumzipError("its result would land among the originals")
         if stat.S_ISDIR(found.mode):
@@ -137,11 +148,9 @@ class _Run:
         return False
 
     def _submit(self, found: Found, data: bytes) -> None:
+        """Send a photo to a worker, after finishing older tasks until there is room for it."""
         memory = pixel_count(data) * _BYTES_PER_PIXEL + len(data)
-        while self._tasks and (
-            len(self._tasks) >= 3 * self._pool.count
-            or memory + sum(task.memory for task in self._tasks) > self._memory
-        ):
+        while not self._throttle.admits(memory, [task.memory for task in self._tasks]):
             self._finish_one()
         future = self._pool.submit(
             shrink_heic if is_heic(data) else shrink_jpeg, data, self._profile
@@ -149,6 +158,7 @@ class _Run:
         self._tasks.append(_Task(found, data, memory, future))
 
     def _finish_one(self) -> None:
+        """Wait for the oldest task, and write its result or report its failure."""
         task = self._tasks.popleft()
         found = task.found
         try:
@@ -165,6 +175,10 @@ class _Run:
         self._advance(found.size)
 
     def _copy_other(self, found: Found, parts: Iterable[bytes], start: bytes) -> None:
+        """Copy a file that is not shrunk.
+
+        `start` is its first part, which shows if it is a bad JPEG.
+        """
         if start.startswith(MAGIC):
             return self._copy_bad(found, parts, "too large to read")
         is_known = starts_like_media(start) or os.path.basename(found.path).startswith("._")
@@ -176,7 +190,11 @@ class _Run:
         self._unstripped += self._profile.strip
 
     def _copy_bad(self, found: Found, parts: Iterable[bytes], trouble: str) -> None:
-        """A copy may be all that is left of it one day, but must not break a promise."""
+        """Report a photo that cannot be shrunk as a failure, and copy it if the profile allows.
+
+        The copy may one day be all that is left of the photo. But it must not keep metadata that
+        was to be stripped, or break a limit on pixels or bytes.
+        """
         profile = self._profile
         if profile.strip or profile.max_side or self._is_over(found):
             self._report.failures.append(Problem(found.path, f"{trouble}; not written"))
@@ -185,6 +203,7 @@ class _Run:
             self._report.failures.append(Problem(found.path, f"{trouble}; copied as it is"))
 
     def _is_over(self, found: Found) -> bool:
+        """Whether a file is larger than the profile's limit on bytes."""
         return found.size > (self._profile.max_bytes or found.size)
 
     def _copy(self, found: Found, parts: Iterable[bytes], note: str) -> None:
@@ -192,12 +211,14 @@ class _Run:
         self._add(ShrunkFile(found.path, "copied", found.size, found.size, note=note))
 
     def _count(self, found: Found, shrunk: Shrunk) -> None:
+        """Add a shrunk photo, and its warning if it has one, to the report."""
         facts = shrunk.width, shrunk.height, shrunk.score, shrunk.encodes, shrunk.note
         self._add(ShrunkFile(found.path, shrunk.method, found.size, len(shrunk.data), *facts))
         if shrunk.warning:
             self._report.warnings.append(Problem(found.path, shrunk.warning))
 
     def _add(self, result: ShrunkFile) -> None:
+        """Add a result to the report's list, totals and lowest score."""
         report = self._report
         report.results.append(result)
         report.original_bytes += result.original_bytes
@@ -208,7 +229,10 @@ class _Run:
 
 
 def _is_stale(result: Path, source: Found) -> bool:
-    """A result has its source's date, as far as its file system can hold that."""
+    """Whether a source file has changed since its result was written.
+
+    A result has its source's date, as far as its file system can hold that.
+    """
     status = result.lstat()
     grain = 0 if status.st_mtime_ns % 10_000_000 else 2_000_000_000
     is_later = source.ctime_ns > Found.of(source.path, str(result), status).ctime_ns + grain > grain

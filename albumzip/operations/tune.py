@@ -14,7 +14,7 @@ from albumzip.workers.pool import Pool
 
 @dataclass
 class TuneReport(Report):
-    """`files` counts the photos that were learned from."""
+    """The outcome of `tune`. `files` counts the photos that were learned from."""
 
     profile: Path = field(default_factory=Path)
     saving: float = 0.0  # of luma bits on those photos, over standard tables of equal SSIM
@@ -23,6 +23,8 @@ class TuneReport(Report):
 
 @dataclass(frozen=True)
 class Annealing:
+    """The options of `tune`. `quality` is libjpeg's to start from; `iterations` is per photo."""
+
     photos: int
     quality: int
     rule: int
@@ -32,6 +34,10 @@ class Annealing:
 def tune(
     source: Path, base: Profile, path: Path, how: Annealing, pool: Pool, progress: Progress
 ) -> TuneReport:
+    """Learn quantization tables from a sample of the source, and save them as a profile.
+
+    The profile at `path` has the other settings of `base`.
+    """
     scan.check_source(source)
     report = TuneReport(profile=path)
     photos = [found for found in scan.scan(source, None, report) if scan.is_jpeg(found)]
@@ -47,20 +53,20 @@ def tune(
         futures[found.path] = pool.submit(
             study, data, how.quality, how.rule, how.iterations, number
         )
-    lessons = []
+    annealed_photos = []
     for done, (name, future) in enumerate(futures.items()):
         progress(done, len(futures))
         try:
-            lessons.append(future.result())
+            annealed_photos.append(future.result())
         except AlbumzipError as error:
             report.warnings.append(Problem(name, f"{error}; left out"))
             continue
-        front = lessons[-1].annealed[0].front
+        front = annealed_photos[-1].annealed[0].front
         report.fronts[name] = [(round(p.rate, 4), round(p.ssim, 5)) for p in front]
-    if not lessons:
+    if not annealed_photos:
         causes = "".join(f" ({p.path}: {p.message})" for p in report.warnings[:1])
         raise AlbumzipError(f"{source}: holds no JPEG photo to learn from{causes}")
-    tables, report.saving = conclude(lessons, how.quality)
-    report.files = len(lessons)
+    tables, report.saving = conclude(annealed_photos, how.quality)
+    report.files = len(annealed_photos)
     profiles.save(replace(base, tables=tables), path)
     return report

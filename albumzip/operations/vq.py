@@ -1,4 +1,4 @@
-"""Image files to and from the block codec."""
+"""Converting image files to and from the block codec."""
 
 import io
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from albumzip.reports import ExtractReport
 
 
 def encode(source: Path, output: Path, codewords: int, block: int, overwrite: bool) -> float:
-    """Returns the PSNR."""
+    """Code an image file with the block codec into `output`. Return the PSNR in dB."""
     _check(source, output, overwrite)
     with _naming(source):
         bitmap = _read(source)
@@ -28,6 +28,7 @@ def encode(source: Path, output: Path, codewords: int, block: int, overwrite: bo
 
 
 def decode(source: Path, output: Path, overwrite: bool) -> None:
+    """Decode a file of the block codec into an image, in the format of `output`'s suffix."""
     _check(source, output, overwrite)
     with _naming(source):
         bitmap = vq.decode(source.read_bytes())
@@ -42,6 +43,7 @@ def decode(source: Path, output: Path, overwrite: bool) -> None:
 
 
 def _read(path: Path) -> vq.Bitmap:
+    """Read an image file as upright grey or RGB pixels, with its colour profile."""
     with Image.open(path, formats=common_formats()) as opened:
         image = ImageOps.exif_transpose(opened)
     profile = b"" if image.mode == "CMYK" else image.info.get("icc_profile") or b""
@@ -49,6 +51,7 @@ def _read(path: Path) -> vq.Bitmap:
 
 
 def _check(source: Path, output: Path, overwrite: bool) -> None:
+    """Raise if the output is the source, or exists and may not be overwritten."""
     if same_place(output, source):
         raise AlbumzipError(f"{output}: the result would replace the original")
     if output.exists() and not overwrite:
@@ -63,6 +66,7 @@ def _write(path: Path, data: bytes) -> None:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Turn errors of reading or writing an image into an AlbumzipError that names the path."""
     try:
         yield
     except UnidentifiedImageError:

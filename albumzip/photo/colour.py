@@ -10,9 +10,9 @@ from PIL import Image, ImageCms
 
 from albumzip.photo.planes import Array
 
-View = Callable[[Array], Array]
+View = Callable[[Array], Array]  # converts a photo's 8-bit RGB pixels to sRGB
 
-# Linear light to that of sRGB, by the numbers of the primaries in ITU-T H.273.
+# Matrices from linear RGB to linear sRGB, by the number of the primaries in ITU-T H.273.
 _TO_SRGB = {
     9: ((1.6605, -0.5876, -0.0728), (-0.1246, 1.1329, -0.0083), (-0.0182, -0.1006, 1.1187)),
     12: ((1.2249, -0.2249, 0.0), (-0.0421, 1.0421, 0.0), (-0.0196, -0.0786, 1.0983)),
@@ -21,7 +21,11 @@ _TO_SRGB = {
 
 @lru_cache(4)
 def view_of(profile: bytes | None, grey: bool = False) -> View | None:
-    """None where nothing changes: the profile is sRGB's, or one that viewers ignore."""
+    """The conversion from an ICC profile's colours to sRGB.
+
+    The result is None if nothing would change: the profile is missing, is sRGB's, or is one that
+    viewers ignore.
+    """
     try:
         spaces = (
             ImageCms.ImageCmsProfile(io.BytesIO(profile or b"")),
@@ -40,7 +44,10 @@ def view_of(profile: bytes | None, grey: bool = False) -> View | None:
 
 
 def view_of_primaries(number: int) -> View | None:
-    """For a photo without a profile, whose tones are taken as sRGB's."""
+    """The conversion to sRGB from the primaries with this H.273 number, or None if there is none.
+
+    It serves photos without an ICC profile, whose tone curve is assumed to be sRGB's.
+    """
     if number not in _TO_SRGB:
         return None
     levels = np.arange(256) / 255
@@ -51,6 +58,6 @@ def view_of_primaries(number: int) -> View | None:
 
 
 def clipped_share(rgb: Array, shown: Array) -> float:
-    """Of the pixels, those that lie outside sRGB."""
+    """The share of pixels that lie outside sRGB, given a photo before and after its conversion."""
     before, after = (np.isin(each[::7, ::7], (0, 255)).any(axis=2) for each in (rgb, shown))
     return float((after & ~before).mean())

@@ -13,29 +13,33 @@ _LONGEST_TEXT = 500
 
 
 def capture_time(data: bytes) -> float | None:
-    """Seconds on the camera's clock, from the first EXIF in some bytes."""
+    """The capture time in the first EXIF in `data`, as seconds since 1970 on the camera's clock."""
     try:
         text = _tags(data)[_Tag.DateTimeOriginal]
-        taken = datetime.strptime(str(text)[:19], "%Y:%m:%d %H:%M:%S")
+        captured = datetime.strptime(str(text)[:19], "%Y:%m:%d %H:%M:%S")
     except (KeyError, ValueError):
         return None
-    return (taken - datetime(1970, 1, 1)).total_seconds()
+    return (captured - datetime(1970, 1, 1)).total_seconds()
 
 
 def shot(data: bytes) -> tuple[str, ...]:
-    """What tells one exposure from another: its time, the fraction of that, and the camera."""
+    """The EXIF tags that tell one exposure from another, each empty if it is missing.
+
+    They are the capture time, its fraction of a second, the camera's model and its serial number.
+    """
     tags = _tags(data)
     names = _Tag.DateTimeOriginal, _Tag.SubsecTimeOriginal, _Tag.Model, _Tag.BodySerialNumber
     return tuple(str(tags.get(name, "")).strip("\0 ") for name in names)
 
 
 def orientation(data: bytes) -> int:
-    """As browsers read it: they ignore XMP's."""
+    """The EXIF orientation, from 1 (the default) to 8. XMP's is ignored, as it is by browsers."""
     value = _tags(data).get(_Tag.Orientation)
     return value if isinstance(value, int) and 1 <= value <= 8 else 1
 
 
 def captions(data: bytes) -> dict[str, str]:
+    """The EXIF facts to show beside a photo, as text by label. Missing ones are left out."""
     tags = _tags(data)
 
     def text(tag: int) -> str:
@@ -59,6 +63,7 @@ def captions(data: bytes) -> dict[str, str]:
 
 
 def _exposure(tags: dict[int, Any]) -> str:
+    """Shutter speed, aperture, ISO and focal length as one line of text."""
     names = _Tag.ExposureTime, _Tag.FNumber, _Tag.ISOSpeedRatings, _Tag.FocalLength
     seconds, aperture, speed, length = (_number(tags.get(name)) for name in names)
     parts = (
@@ -71,7 +76,7 @@ def _exposure(tags: dict[int, Any]) -> str:
 
 
 def _position(gps: Any) -> str:
-    """A camera without a fix writes zeros."""
+    """The GPS position as text, or "" if it is invalid or zero, as from a camera without a fix."""
     with suppress(KeyError, TypeError, ValueError):
         north, east = (
             sum(_number(part) / 60**place for place, part in enumerate(gps[tag])) for tag in (2, 4)
@@ -83,7 +88,7 @@ def _position(gps: Any) -> str:
 
 
 def _number(value: Any) -> float:
-    """Zero unless it is a sane positive one."""
+    """A tag's value as a float, or zero unless it is a plausible positive number."""
     with suppress(TypeError, ValueError, IndexError, ArithmeticError):
         number = float(value[0] if isinstance(value, tuple) else value)
         return number if 1e-9 < number < 1e9 else 0
@@ -91,6 +96,7 @@ def _number(value: Any) -> float:
 
 
 def _tags(data: bytes) -> dict[int, Any]:
+    """The main, EXIF and GPS tags of a TIFF or of the first EXIF in `data`, if they parse."""
     tags: dict[int, Any] = {}
     starts = [at for order in (b"II", b"MM") if (at := data.find(_START + order)) >= 0]
     with suppress(Exception):

@@ -27,11 +27,13 @@ _MAGIC = re.compile(
 
 
 def suffix_of(path: str) -> str:
+    """A path's extension in lower case and without the dot, or "" if it has none."""
     _, dot, suffix = path.rpartition(".")
     return suffix.lower() if dot else ""
 
 
 def kind_of(path: str) -> str:
+    """The kind of file that a path's extension names, such as "JPEG", "video" or "other"."""
     return _KINDS.get(suffix_of(path), "other")
 
 
@@ -44,23 +46,27 @@ def starts_like_media(data: bytes) -> bool:
 
 
 def may_be_image(start: bytes) -> bool:
-    """Whether a file that starts so is worth reading whole, however large it is."""
+    """Whether a file starts like a JPEG, PNG, TIFF or HEIC, and so is worth reading whole."""
     return start.startswith((segments.MAGIC, png.MAGIC, *tiff.MAGIC)) or is_heic(start)
 
 
 def is_coded_whole(data: bytes) -> bool:
-    """Of a file that may be an image. Most RAW files start like a TIFF, and are not."""
+    """Whether a file that passed `may_be_image` is coded in one piece, not in parts.
+
+    Most RAW files start like a TIFF but have few uncompressed samples, so they are coded in parts.
+    """
     return not data.startswith(tiff.MAGIC) or tiff.is_mostly_samples(data)
 
 
 def is_heic(start: bytes) -> bool:
+    """Whether a file starts with an ftyp box that names an HEVC brand."""
     brands = start[8 : min(int.from_bytes(start[:4]), 64)]
     named = (brands[at : at + 4] for at in range(0, len(brands), 4))
     return start[4:8] == b"ftyp" and not {b"heic", b"heix", b"hevc", b"hevx"}.isdisjoint(named)
 
 
 def pixel_count(data: bytes) -> int:
-    """What the header of a JPEG or HEIC claims, or zero."""
+    """The number of pixels that the header of a JPEG or HEIC claims, or zero."""
     if not is_heic(data):
         return segments.pixel_count(data)
     with suppress(UnsuitableError):

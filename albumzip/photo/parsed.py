@@ -7,18 +7,21 @@ from hashlib import sha256
 from albumzip.errors import UnsuitableError
 from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.form import Form, lossy_form
+from albumzip.photo.jpeg.metadata import JpegMetadata, read_metadata
 from albumzip.photo.jpeg.segments import Layout
-from albumzip.photo.jpeg.shell import Shell, take_shell
 
 
 @dataclass(frozen=True)
 class Parsed:
+    """The bytes of any file, with their layout if they are a JPEG."""
+
     data: bytes
     jpeg: Layout | None = None
     flaw: UnsuitableError | None = None  # why a file that starts like a JPEG has no layout
 
     @classmethod
     def of(cls, data: bytes) -> "Parsed":
+        """Parse a file. A broken JPEG raises nothing here; its error is kept in `flaw`."""
         if not data.startswith(segments.MAGIC):
             return cls(data)
         try:
@@ -37,28 +40,29 @@ class Parsed:
 
     @property
     def layout(self) -> Layout:
-        """UnsuitableError for what is no whole JPEG."""
+        """The JPEG's layout. Raises UnsuitableError if the file is not a whole JPEG."""
         if self.jpeg is None:
             raise self.flaw or UnsuitableError("not a JPEG")
         return self.jpeg
 
     @cached_property
     def form(self) -> Form:
-        """UnsuitableError for a file whose bytes must be kept."""
+        """The JPEG's form for lossy coding. Raises UnsuitableError if its bytes must be kept."""
         return lossy_form(self.data, self.layout)
 
     @property
     def image_size(self) -> int:
+        """The number of bytes in the JPEG without its metadata and trailer."""
         metadata = (s.end - s.start for s in self.layout.segments if s.is_metadata)
         return self.layout.end - sum(metadata)
 
     @cached_property
     def image(self) -> str | None:
-        """The digest of a JPEG without its metadata and trailing data."""
+        """The digest of the JPEG without its metadata and trailer, or None for any other file."""
         if not self.jpeg:
             return None
         return sha256(segments.image_only(self.data, self.jpeg)).hexdigest()[:32]
 
     @cached_property
-    def shell(self) -> Shell:
-        return take_shell(self.data, self.layout)
+    def metadata(self) -> JpegMetadata:
+        return read_metadata(self.data, self.layout)

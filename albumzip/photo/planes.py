@@ -17,7 +17,7 @@ CHROMA_STEPS = {"420": (2, 2), "422": (2, 1), "444": (1, 1)}
 
 @dataclass(frozen=True)
 class Planes:
-    """A picture whose luma size is a whole multiple of its chroma size."""
+    """The Y, Cb and Cr planes of a picture, whose luma size is a multiple of its chroma size."""
 
     y: Array
     cb: Array
@@ -29,18 +29,21 @@ class Planes:
 
     @property
     def size(self) -> tuple[int, int]:
+        """The width and height of the luma plane."""
         return self.y.shape[1], self.y.shape[0]
 
     @property
     def steps(self) -> tuple[int, int]:
+        """Luma samples per chroma sample, across and down."""
         return self.y.shape[1] // self.cb.shape[1], self.y.shape[0] // self.cb.shape[0]
 
     @property
     def chroma(self) -> str:
+        """The name of the chroma format: "420", "422" or "444"."""
         return next(name for name, steps in CHROMA_STEPS.items() if steps == self.steps)
 
     def cropped(self, width: int, height: int) -> "Planes":
-        """The top left part, rounded up to whole chroma samples."""
+        """A view of the picture's top left part, rounded up to whole chroma samples."""
         across, down = self.steps
         columns, rows = -(-width // across), -(-height // down)
         luma = self.y[: rows * down, : columns * across]
@@ -56,6 +59,7 @@ class Planes:
         return Planes(self.y, *(cv2.resize(p, size, interpolation=method) for p in self.all[1:]))
 
     def digest(self) -> str:
+        """A hash of the samples of all three planes."""
         sha = hashlib.sha256()
         for plane in self.all:
             sha.update(np.ascontiguousarray(plane).data)
@@ -72,12 +76,12 @@ class Planes:
 
     @classmethod
     def from_frame(cls, frame: VideoFrame) -> "Planes":
-        """The frame's own memory, not a copy."""
+        """Planes that share the memory of an 8-bit video frame."""
         return cls(*frame_views(frame))
 
 
 def padded(plane: Array, width: int, height: int) -> Array:
-    """The plane at this size: cut, or continued with its last row and column."""
+    """A plane brought to this size by cropping it, or by repeating its last row and column."""
     plane = plane[:height, :width]
     below, right = height - plane.shape[0], width - plane.shape[1]
     return cv2.copyMakeBorder(plane, 0, below, 0, right, cv2.BORDER_REPLICATE)
@@ -99,7 +103,10 @@ def frame_views(frame: VideoFrame) -> list[Array]:
 
 
 def toned_like(plane: Array, other: Array, where: Array | None = None) -> Array:
-    """With the histogram of the other, as far as `where` is not zero."""
+    """An 8-bit plane with its levels remapped to match the histogram of `other`.
+
+    If there is a mask `where`, both histograms count only the pixels at which it is not zero.
+    """
     own, wanted = (cv2.calcHist([p], [0], where, [256], [0, 256]).ravel() for p in (plane, other))
     ranks, places = (np.cumsum(counts + 1e-3) - counts / 2 for counts in (own, wanted))
     return cv2.LUT(plane, np.rint(np.interp(ranks, places, np.arange(256))).astype(np.uint8))

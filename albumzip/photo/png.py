@@ -1,4 +1,4 @@
-"""A PNG file as its image data, and all else (ISO/IEC 15948)."""
+"""Splitting a PNG file into its image data and everything else (ISO/IEC 15948)."""
 
 import struct
 import zlib
@@ -24,6 +24,8 @@ _ADAM7 = (
 
 
 class Pass(NamedTuple):
+    """The rows and columns of one interlacing pass. A PNG that is not interlaced has one pass."""
+
     rows: slice
     columns: slice
     height: int
@@ -31,7 +33,9 @@ class Pass(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Header:
+class PngHeader:
+    """The size and sample layout that a PNG's IHDR chunk states."""
+
     width: int
     height: int
     depth: int
@@ -39,7 +43,8 @@ class Header:
     interlaced: bool
 
     @classmethod
-    def read(cls, data: bytes) -> "Header":
+    def read(cls, data: bytes) -> "PngHeader":
+        """Read the header of a PNG file. Raises UnsuitableError for one that cannot be coded."""
         if not data.startswith(MAGIC + b"\0\0\0\rIHDR") or len(data) < 33:
             raise UnsuitableError("not a PNG")
         width, height, depth, colour, _, _, interlace = struct.unpack_from(">IIBBBBB", data, 16)
@@ -54,7 +59,7 @@ class Header:
 
     @property
     def pixel_bytes(self) -> int:
-        """Where a byte holds several pixels, it counts as one."""
+        """The bytes per pixel that PNG's filters step by, which is at least one."""
         return max(self.depth * self.channels // 8, 1)
 
     @property
@@ -63,6 +68,7 @@ class Header:
 
     @property
     def passes(self) -> list[Pass]:
+        """The passes that hold any pixels, in the order of the file."""
         if not self.interlaced:
             return [Pass(slice(None), slice(None), self.height, self.row_bytes)]
         return [
@@ -78,16 +84,20 @@ class Header:
 
     @property
     def filtered_size(self) -> int:
+        """The length of the inflated image data, with the filter byte of each row."""
         return sum(each.height * (each.row_bytes + 1) for each in self.passes)
 
 
 @dataclass(frozen=True)
-class Parts:
+class PngChunks:
+    """A PNG file without its zlib stream: the bytes around its IDAT chunks, and their lengths."""
+
     before: bytes
     lengths: list[int]  # of the run of IDAT chunks
     after: bytes
 
     def joined(self, stream: bytes) -> bytes:
+        """The whole PNG file, with this zlib stream cut into its IDAT chunks."""
         pieces, at = [self.before], 0
         for length in self.lengths:
             chunk, at = b"IDAT" + stream[at : at + length], at + length
@@ -95,8 +105,8 @@ class Parts:
         return b"".join([*pieces, self.after])
 
 
-def split(data: bytes) -> tuple[Parts, bytes]:
-    """With its zlib stream."""
+def split(data: bytes) -> tuple[PngChunks, bytes]:
+    """Split a PNG file into everything but its zlib stream, and that stream."""
     at, start, pieces = len(MAGIC), 0, []
     while at + 12 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
@@ -108,4 +118,4 @@ def split(data: bytes) -> tuple[Parts, bytes]:
         at += length + 12
     if not pieces or at > len(data):
         raise UnsuitableError("its image data is cut off")
-    return Parts(data[:start], list(map(len, pieces)), data[at:]), b"".join(pieces)
+    return PngChunks(data[:start], list(map(len, pieces)), data[at:]), b"".join(pieces)

@@ -17,7 +17,10 @@ Fields = dict[int, tuple[int, ...]]
 
 
 class Area(NamedTuple):
-    """Whole rows of samples, in runs of bytes. Tiles stand one below the other."""
+    """The uncompressed samples of one image, as runs of whole rows.
+
+    The tiles of a tiled image count as standing one below the other.
+    """
 
     width: int
     channels: int
@@ -30,20 +33,25 @@ class Area(NamedTuple):
 
 
 def areas(data: bytes) -> list[Area]:
-    """Those of all its images that have 8 or 16 bits, as far as the file is sound."""
+    """The areas of the uncompressed 8-bit and 16-bit images in a TIFF, up to any damage."""
     found = []
     with suppress(struct.error):
-        for fields in _directories(data):
+        for fields in directories(data):
             if area := _area(fields, len(data)):
                 found.append(area)
     return found
 
 
 def is_mostly_samples(data: bytes) -> bool:
+    """Whether a file is a TIFF of which more than half is uncompressed samples."""
     return data.startswith(MAGIC) and 2 * sum(area.size for area in areas(data)) > len(data)
 
 
-def _directories(data: bytes) -> Iterator[Fields]:
+def directories(data: bytes) -> Iterator[Fields]:
+    """Yield the integer layout fields of each directory and subdirectory of a TIFF, by tag.
+
+    Raises struct.error at a directory that is cut off.
+    """
     order = "<" if data.startswith(b"II") else ">"
     places = list(struct.unpack_from(f"{order}I", data, 4))
     for number, place in enumerate(places):
@@ -61,6 +69,8 @@ def _directories(data: bytes) -> Iterator[Fields]:
 
 
 def _area(fields: Fields, size: int) -> Area | None:
+    """The area that a directory describes in a file of `size` bytes, or None if unsuitable."""
+
     def first(tag: int, default: int = 1) -> int:
         return fields.get(tag, (default,))[0]
 

@@ -14,19 +14,26 @@ _MOMENT = 60.0  # seconds; photos taken this close count as up to twice as alike
 
 
 def cluster_by_energy(photos: Sequence[Photo]) -> list[list[int]]:
-    """Each cluster as the sorted numbers of its photos."""
+    """Group photos by their energy histograms and capture times, at most MAX_CLUSTER in a group.
+
+    Each cluster is a sorted list of indices into `photos`.
+    """
     return sorted(_split(distances(photos), np.arange(len(photos)), _THRESHOLD))
 
 
 def distances(photos: Sequence[Photo]) -> Array:
+    """The matrix of histogram distances between photos, reduced for those close in time."""
     histograms = np.array([photo.histogram for photo in photos])
     apart = np.array([np.abs(histograms - row).sum(axis=1) for row in histograms])
-    times = np.array([np.nan if photo.taken is None else photo.taken for photo in photos])
+    times = np.array(
+        [np.nan if photo.capture_time is None else photo.capture_time for photo in photos]
+    )
     gaps = np.nan_to_num(np.abs(times[:, None] - times), nan=np.inf)
     return apart * (1 - 0.5 * np.exp(-gaps / _MOMENT))
 
 
 def _split(apart: Array, members: Array, threshold: float) -> Iterator[list[int]]:
+    """Yield clusters of `members`, lowering the threshold for any cluster that is too large."""
     within = apart[np.ix_(members, members)]
     if threshold < 1e-4:  # all alike: cut them in file order
         labels = np.arange(len(members)) // MAX_CLUSTER

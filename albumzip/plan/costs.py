@@ -20,17 +20,23 @@ _EXACT_SHARES = (0.4, 0.85, 0.94, 0.97, 1.0, 1.02)
 
 @dataclass(frozen=True)
 class Arc:
+    """The estimated cost of coding a photo from a parent, on the scale of `loop_cost`."""
+
     cost: int
     homography: Array | None = None  # from the child's pixels to the parent's, roughly
-    sad_share: float = 0.0
+    sad_share: float = 0.0  # the thumbnail's SAD with the aligned parent, over its SAD alone
 
 
 def loop_cost(photo: Photo) -> int:
+    """The estimated cost of coding a photo alone: its thumbnail's intra SAD, at full size."""
     return _full_size(photo, motion.intra_sad(photo.thumbnail).sum())
 
 
 def plain_arcs(first: Photo, second: Photo) -> tuple[Arc, Arc] | None:
-    """From the first photo to the second and back, by block motion alone."""
+    """The arcs from the first photo to the second and back, by block motion alone.
+
+    The result is None if the photos differ in size.
+    """
     if first.form.padded_size != second.form.padded_size:
         return None
     a = first.thumbnail
@@ -45,7 +51,11 @@ def plain_arcs(first: Photo, second: Photo) -> tuple[Arc, Arc] | None:
 
 
 def aligned_arcs(first: Photo, second: Photo, exact: bool = False) -> tuple[Arc, Arc] | None:
-    """The same after alignment, scaled to predict bytes. None if the photos do not match."""
+    """The arcs from the first photo to the second and back, after aligning the two.
+
+    The costs are calibrated to follow bytes: HEVC's, or with `exact` the learned coder's. The
+    result is None if the photos neither match nor have one size.
+    """
     homography = _match(second, first)
     if homography is None:
         if first.form.padded_size != second.form.padded_size:
@@ -58,7 +68,7 @@ def aligned_arcs(first: Photo, second: Photo, exact: bool = False) -> tuple[Arc,
 
 
 def _match(child: Photo, parent: Photo) -> Array | None:
-    """The homography between the thumbnails."""
+    """The homography from the child's thumbnail to the parent's, or None if they do not match."""
     if min(len(child.points), len(parent.points)) < _FEWEST_MATCHES:
         return None
     pairs = cv2.BFMatcher().knnMatch(
@@ -76,6 +86,10 @@ def _match(child: Photo, parent: Photo) -> Array | None:
 
 
 def _aligned(parent: Photo, child: Photo, homography: Array, shares: tuple[float, ...]) -> Arc:
+    """The arc from a parent to a child, given the homography that `_match` found.
+
+    `shares` has the share of bytes that goes with each of `_SAD_SHARES`.
+    """
     picture, size = child.thumbnail, child.thumbnail.shape[::-1]
     flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     moved, shown = (
@@ -94,9 +108,11 @@ def _aligned(parent: Photo, child: Photo, homography: Array, shares: tuple[float
 
 
 def _shrinking(photo: Photo) -> Array:
+    """The homography from a photo's pixels to its thumbnail's."""
     height, width = photo.thumbnail.shape
     return scaling(width / photo.form.width, height / photo.form.height)
 
 
 def _full_size(photo: Photo, sad: float) -> int:
+    """A SAD measured on a photo's thumbnail, scaled up to the photo's number of pixels."""
     return round(sad * photo.form.width * photo.form.height / photo.thumbnail.size)

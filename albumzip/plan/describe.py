@@ -20,8 +20,10 @@ _FEATURES = 600
 
 @dataclass(frozen=True)
 class Photo:
+    """What planning knows of a photo: enough to cluster it and to estimate costs."""
+
     form: Form
-    taken: float | None  # seconds, on the camera's clock
+    capture_time: float | None  # seconds, on the camera's clock
     histogram: Array
     thumbnail: Array  # luma
     points: Array  # feature positions in the thumbnail, if they were asked for
@@ -31,7 +33,10 @@ class Photo:
 
 
 def describe(data: bytes, form: Form, with_features: bool) -> Photo:
-    """libjpeg scales by leaving out coefficients, so no full-size pixels are computed."""
+    """Describe a JPEG for planning. `with_features` adds SIFT features and the sketch.
+
+    libjpeg scales down by leaving out coefficients, so no full-size pixels are computed.
+    """
     factor = min((_THUMBNAIL_PIXELS / (form.width * form.height)) ** 0.5, 0.5)
     size = (max(round(form.width * factor), 16), max(round(form.height * factor), 16))
     with opened(data) as image:
@@ -46,15 +51,18 @@ def describe(data: bytes, form: Form, with_features: bool) -> Photo:
         if found:
             points = np.array([point.pt for point in found], np.float32)
             descriptors = described.astype(np.uint8)
-            sketch = words_of(descriptors[_lasting(found, size)]).tobytes()
+            sketch = words_of(descriptors[_robust_features(found, size)]).tobytes()
     histogram = energy_histogram(small)
     return Photo(
         form, capture_time(tags), histogram, thumbnail, points, descriptors, shot(tags)[2], sketch
     )
 
 
-def _lasting(features: Sequence[cv2.KeyPoint], size: tuple[int, int]) -> list[int]:
-    """Those most likely to be in a copy too: strong, not tiny, and spread over the frame."""
+def _robust_features(features: Sequence[cv2.KeyPoint], size: tuple[int, int]) -> list[int]:
+    """The indices of the features that are most likely to survive in an edited copy.
+
+    They are strong, not tiny, and spread over the thumbnail, whose `size` is given.
+    """
     crowd: Counter[tuple[int, int]] = Counter()
     ranks: list[tuple[bool, int, int]] = []
     for number in sorted(

@@ -1,4 +1,4 @@
-"""From descriptions of photos to the references worth trying."""
+"""Choosing the parent of each photo, from the photos' descriptions."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,16 +24,16 @@ _WORTHWHILE_EXACT = 0.97
 
 
 @dataclass(frozen=True)
-class Link:
-    """The reference planned for a photo."""
+class ParentLink:
+    """The parent planned for a photo."""
 
     parent: int
-    homography: Array | None = None
-    share: float = 1  # of its cost alone
+    homography: Array | None = None  # from the photo's pixels to the parent's, roughly
+    share: float = 1  # the photo's estimated cost with this parent, over its cost alone
 
 
 Pair = tuple[int, int]
-Links = dict[int, Link]
+Links = dict[int, ParentLink]
 Mapper = Callable[..., Iterable[Any]]  # like the built-in map, with None for a failed call
 
 
@@ -42,41 +42,46 @@ def plan_links(
     settings: Settings,
     mapper: Mapper = map,
     pairs: Collection[Pair] = (),
-    held: Mapping[int, int] | None = None,
+    stored: Mapping[int, int] | None = None,
 ) -> Links:
-    """The parent of each photo that has one, by the photos' numbers.
+    """Choose parents, and return the link of each photo that gets one, by index in `photos`.
 
-    `pairs` are known to be alike. `held` are the last photos, which are in the archive already,
-    each with its number of ancestors.
+    `pairs` are photos known to be alike. `stored` maps the last photos, which are in the archive
+    already, to their numbers of ancestors. `mapper` runs the work, for example on workers.
     """
-    held = held or {}
-    new = photos[: len(photos) - len(held)]
+    stored = stored or {}
+    new = photos[: len(photos) - len(stored)]
     if settings.strategy == Strategy.CHRONOLOGICAL:
-        return _in_order_taken(new, settings.max_depth)
+        return _chronological_links(new, settings.max_depth)
     (found,) = mapper(cluster_by_energy, [new]) if len(new) > 1 else [None]
     clusters = [each for each in _merged(found or [], pairs, len(photos)) if len(each) > 1]
     members = [[photos[number] for number in cluster] for cluster in clusters]
     places = [{number: at for at, number in enumerate(cluster)} for cluster in clusters]
     known = [[(at[a], at[b]) for a, b in pairs if a in at and b in at] for at in places]
-    fixed = [sum(number in held for number in cluster) for cluster in clusters]
+    fixed = [sum(number in stored for number in cluster) for cluster in clusters]
     planned = mapper(plan_cluster, members, [settings] * len(clusters), known, fixed)
     links = {
         cluster[child]: replace(link, parent=cluster[link.parent])
         for cluster, links in zip(clusters, planned, strict=True)
         for child, link in (links or {}).items()
     }
-    return _within(links, held, depth_limit(settings))
+    return _within_depth(links, stored, depth_limit(settings))
 
 
 def depth_limit(settings: Settings) -> int:
+    """The most ancestors that a photo may have under these settings."""
     return min(settings.max_depth, MAX_EXACT_DEPTH) if settings.exact else settings.max_depth
 
 
 def plan_cluster(
-    photos: Sequence[Photo], settings: Settings, pairs: Collection[Pair] = (), held: int = 0
+    photos: Sequence[Photo], settings: Settings, pairs: Collection[Pair] = (), stored: int = 0
 ) -> Links:
-    """The last `held` photos cost nothing, and get no parent."""
-    count = len(photos) - held
+    """Choose the cheapest parents within one cluster, by index in `photos`.
+
+    `pairs` are photos known to be alike. The last `stored` photos are in the archive already, so
+    they cost nothing and get no parent.
+    """
+    count = len(photos) - stored
     loops = {n: costs.loop_cost(photo) * (n < count) for n, photo in enumerate(photos)}
     share = _WORTHWHILE_EXACT if settings.exact else _WORTHWHILE[settings.strategy]
     arcs = {
@@ -87,7 +92,7 @@ def plan_cluster(
     weights = {pair: arc.cost for pair, arc in arcs.items()}
     parents = bounded_forest(loops, weights, settings.root_cost, depth_limit(settings))
     return {
-        child: Link(
+        child: ParentLink(
             parent, arcs[parent, child].homography, weights[parent, child] / max(loops[child], 1)
         )
         for child, parent in parents.items()
@@ -101,7 +106,11 @@ def estimate_arcs(
     known: Collection[Pair] = (),
     count: int | None = None,
 ) -> dict[Pair, Arc]:
-    """Arcs both ways for the known pairs, and from each of the first photos to its neighbours."""
+    """The arcs worth considering, by (parent, child), in both directions.
+
+    They join the `known` pairs. Among the first `count` photos, they also join each photo to the
+    most similar ones and to the next in order.
+    """
     measure: Callable[[Photo, Photo], tuple[Arc, Arc] | None] = costs.plain_arcs
     if settings.strategy == Strategy.ALIGNED:
         measure = partial(costs.aligned_arcs, exact=settings.exact)
@@ -117,7 +126,11 @@ def estimate_arcs(
 
 
 def _merged(clusters: list[list[int]], pairs: Collection[Pair], count: int) -> list[list[int]]:
-    """Histograms change with a crop or an edit, so pairs join clusters, up to twice their limit."""
+    """Join the clusters that similar `pairs` connect, up to twice the usual size of a cluster.
+
+    A crop or an edit changes a histogram, so clustering alone keeps such pairs apart. Each of the
+    `count` photos is in one cluster of the result.
+    """
     home = {n: [n] for n in range(count)} | {n: each for each in clusters for n in each}
     for a, b in pairs:
         if home[a] is not home[b] and len(home[a]) + len(home[b]) <= 2 * MAX_CLUSTER:
@@ -126,9 +139,12 @@ def _merged(clusters: list[list[int]], pairs: Collection[Pair], count: int) -> l
     return [cluster for number, cluster in home.items() if cluster[0] == number]
 
 
-def _within(links: Links, held: Mapping[int, int], limit: int) -> Links:
-    """Without the links that make a line too long, counting its ancestors in the archive."""
-    depths, kept = dict(held), {}
+def _within_depth(links: Links, stored: Mapping[int, int], limit: int) -> Links:
+    """The links without those that would give a photo more than `limit` ancestors.
+
+    `stored` has the number of ancestors of each photo that is in the archive already.
+    """
+    depths, kept = dict(stored), {}
 
     def depth(number: int) -> int:
         if number not in depths:
@@ -142,14 +158,14 @@ def _within(links: Links, held: Mapping[int, int], limit: int) -> Links:
     return kept
 
 
-def _in_order_taken(photos: Sequence[Photo], max_depth: int) -> Links:
-    """The paper's baseline: each photo refers to the one of its size taken before it."""
+def _chronological_links(photos: Sequence[Photo], max_depth: int) -> Links:
+    """Link each photo to the previous one of its size by capture time: the paper's baseline."""
     links = {}
     latest: dict[tuple[int, int], tuple[int, int]] = {}  # by size: a photo and its depth
-    for number in sorted(range(len(photos)), key=lambda n: photos[n].taken or 0):
+    for number in sorted(range(len(photos)), key=lambda n: photos[n].capture_time or 0):
         size = photos[number].form.padded_size
         parent, depth = latest.get(size, (0, max_depth))
         if depth < max_depth:
-            links[number] = Link(parent)
+            links[number] = ParentLink(parent)
         latest[size] = number, (depth + 1) % (max_depth + 1)
     return links

@@ -22,17 +22,21 @@ def intra_sad(picture: Array) -> Array:
 
 
 def global_motion(picture: Array, reference: Array) -> Array:
-    """A vector field that holds the pictures' overall shift, to start a search from."""
+    """A motion field filled with the pictures' overall shift, to start a search from."""
     (x, y), _ = cv2.phaseCorrelate(picture.astype(np.float32), reference.astype(np.float32))
     return uniform_motion(picture, *np.rint(np.nan_to_num([x, y])).astype(int))
 
 
 def uniform_motion(picture: Array, x: int = 0, y: int = 0) -> Array:
+    """A motion field with the vector (x, y) for every block of a picture."""
     return np.full((picture.shape[0] // BLOCK, picture.shape[1] // BLOCK, 2), (x, y), np.int64)
 
 
 def reversed_motion(vectors: Array) -> Array:
-    """Starting points for the opposite direction: each vector, turned round at its tip."""
+    """A motion field to start the search in the opposite direction from.
+
+    Each vector is negated, and moved to the block that it pointed at.
+    """
     rows, columns = vectors.shape[:2]
     y, x = np.mgrid[:rows, :columns]
     tip_x = np.clip(x + np.rint(vectors[..., 0] / BLOCK).astype(int), 0, columns - 1)
@@ -43,7 +47,10 @@ def reversed_motion(vectors: Array) -> Array:
 
 
 def inter_sad(picture: Array, reference: Array, start: Array) -> tuple[Array, Array]:
-    """For each block, the lowest SAD found and its motion vector (x, y)."""
+    """Search the reference for each block of a picture, from the motion field `start`.
+
+    The result is each block's lowest SAD, and the motion field of (x, y) vectors that gives it.
+    """
     vectors = start.copy()
     sads = np.zeros(vectors.shape[:2], np.int64)
     _search(np.ascontiguousarray(picture), np.ascontiguousarray(reference), vectors, sads)
@@ -52,7 +59,12 @@ def inter_sad(picture: Array, reference: Array, start: Array) -> tuple[Array, Ar
 
 @compiled
 def _search(picture: Array, reference: Array, vectors: Array, sads: Array) -> None:
-    """Try the start, no motion and two neighbours' vectors; then step downhill."""
+    """Improve each block's vector in place, and put its SAD into `sads`.
+
+    Both pictures are 8-bit planes. `vectors` has an (x, y) in pixels for each block row and column.
+    A block tries its own start, the vectors above it and to its left, and no motion. It then steps
+    by one pixel while that helps. Only planning uses the result, so no decoder depends on it.
+    """
     last_y, last_x = reference.shape[0] - BLOCK, reference.shape[1] - BLOCK
     for row in range(sads.shape[0]):
         for column in range(sads.shape[1]):

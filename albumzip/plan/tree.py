@@ -1,4 +1,4 @@
-"""The cheapest choice of references (Zou et al., section III.B)."""
+"""The cheapest choice of parents, as a spanning forest (Zou et al., section III.B)."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -48,7 +48,7 @@ def bounded_forest(
 
 
 def breadth_first(parents: Parents) -> list[list[int]]:
-    """The photos of each tree, in coding order."""
+    """The photos of each tree of a forest in coding order, which is level by level."""
     children = _children(parents)
     trees = [[root] for root in children.get(None, [])]
     for tree in trees:
@@ -58,6 +58,7 @@ def breadth_first(parents: Parents) -> list[list[int]]:
 
 
 def _children(parents: Parents) -> dict[int | None, list[int]]:
+    """The sorted children of each parent. The roots are listed under None."""
     children: dict[int | None, list[int]] = {}
     for photo, parent in sorted(parents.items()):
         children.setdefault(parent, []).append(photo)
@@ -65,6 +66,7 @@ def _children(parents: Parents) -> dict[int | None, list[int]]:
 
 
 def _first_over_bounds(parents: Parents, max_depth: int) -> int | None:
+    """The first parent that is too deep, or that overfills the decoder's buffer; else None."""
     children = _children(parents)
     for root in children.get(None, []):
         waiting = deque([(root, 0)] if root in children else [])

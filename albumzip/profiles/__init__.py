@@ -14,6 +14,7 @@ from msgspec import Meta, Struct
 from albumzip.errors import AlbumzipError, cause
 from albumzip.folders import user_folder
 from albumzip.settings import DEFAULT_QUALITY, Floor, Metric, Profile, Tables, choice
+from albumzip.system import encodable, unicode_name
 from albumzip.text import byte_count, decoded
 
 _SHIPPED = Path(__file__).parent
@@ -27,13 +28,17 @@ _Row = Annotated[tuple[Annotated[int, Meta(ge=1, le=255)], ...], Meta(min_length
 _Table = Annotated[tuple[_Row, ...], Meta(min_length=8, max_length=8)]
 
 
-class _Tables(Struct, forbid_unknown_fields=True):
+class _TablesSection(Struct, forbid_unknown_fields=True):
+    """The `[tables]` section of a profile: tuned quantization tables, row by row."""
+
     quality: Annotated[int, Meta(ge=1, le=99)]
     luma: _Table
     chroma: _Table
 
 
-class _File(Struct):
+class _ProfileFile(Struct):
+    """The keys of a profile's TOML file. None stands for a key that the file leaves out."""
+
     extends: str | None = None
     metric: str | None = None
     threshold: float | None = None
@@ -43,7 +48,7 @@ class _File(Struct):
     keep_chroma: bool | None = None
     progressive: bool | None = None
     lossy_heic: bool | None = None
-    tables: _Tables | None = None
+    tables: _TablesSection | None = None
 
 
 def resolve(
@@ -54,7 +59,10 @@ def resolve(
     strip: bool = False,
     lossy_heic: bool | None = None,
 ) -> Profile:
-    """What the options of a command mean together. Its limits replace the profile's."""
+    """The profile that a command's options amount to. Explicit limits override the profile's.
+
+    `max_bytes` without a quality or a profile means that there is no floor.
+    """
     if profile is not None:
         if quality is not None:
             raise AlbumzipError("give either a quality or a profile, not both")
@@ -73,16 +81,21 @@ def resolve(
 
 
 def is_name(text: str) -> bool:
-    return bool(_NAME.fullmatch(text))
+    """Whether text is a plain profile name, as opposed to a path."""
+    return bool(_NAME.fullmatch(unicode_name(text)))
 
 
 def names() -> list[str]:
+    """The sorted names of the shipped profiles and the user's own."""
     found = (path.stem for folder in (_SHIPPED, _own_folder()) for path in folder.glob("*.toml"))
     return sorted(set(filter(is_name, found)))
 
 
 def load(profile: str | os.PathLike[str], within: tuple[Path, ...] = ()) -> Profile:
-    """By name or path. `within` are the files that extend it."""
+    """Load a profile by name or path, on top of any profile that it extends.
+
+    `within` has the files that are being loaded and extend this one, so that a circle is noticed.
+    """
     path = _locate(profile, within)
     try:
         file = _parse(path)
@@ -93,7 +106,11 @@ def load(profile: str | os.PathLike[str], within: tuple[Path, ...] = ()) -> Prof
 
 
 def destination(profile: str | os.PathLike[str], overwrite: bool) -> Path:
-    """Where `save` would put a profile of this name or path."""
+    """The path at which to save a profile of this name or path.
+
+    Raises AlbumzipError for the name of a shipped profile, and for an existing file unless
+    `overwrite` is set.
+    """
     named = isinstance(profile, str) and is_name(profile)
     path = _own_folder() / f"{profile}.toml" if named else Path(profile)
     if path.suffix != ".toml":
@@ -106,10 +123,11 @@ def destination(profile: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 def save(profile: Profile, path: Path) -> None:
+    """Write a profile to a TOML file, atomically."""
     temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.write_text(to_toml(profile))
+        temporary.write_text(to_toml(profile), "utf-8")
         temporary.replace(path)
     except OSError as error:
         raise AlbumzipError(f"{path}: {cause(error)}") from error
@@ -133,9 +151,15 @@ def _own_folder() -> Path:
 
 
 def _locate(profile: str | os.PathLike[str], within: tuple[Path, ...]) -> Path:
+    """The file of a profile's name or path, skipping the files in `within`.
+
+    The user's profiles come before the shipped ones. A relative path counts from the file that
+    names it, if there is one.
+    """
+    profile = encodable(profile) if isinstance(profile, str) else profile
     if isinstance(profile, str) and is_name(profile):
-        spellings = [profile, *(name for name in names() if name.lower() == profile.lower())]
-        paths = [f / f"{name}.toml" for name in spellings for f in (_own_folder(), _SHIPPED)]
+        matches = [profile, *(name for name in names() if name.lower() == profile.lower())]
+        paths = [f / f"{name}.toml" for name in matches for f in (_own_folder(), _SHIPPED)]
         paths = [path for path in paths if path.exists()]
         if not paths:
             raise AlbumzipError(f"no profile is named {profile}; there are {', '.join(names())}")
@@ -147,7 +171,8 @@ def _locate(profile: str | os.PathLike[str], within: tuple[Path, ...]) -> Path:
     raise AlbumzipError(f"{os.fspath(profile)} extends itself")
 
 
-def _parse(path: Path) -> _File:
+def _parse(path: Path) -> _ProfileFile:
+    """Read and validate one profile file, without following `extends`."""
     with path.open("rb") as file:
         data = file.read(_LARGEST + 1)
     if len(data) > _LARGEST:
@@ -156,25 +181,26 @@ def _parse(path: Path) -> _File:
         values: dict[str, Any] = _loaded(decoded(data))
     except tomllib.TOMLDecodeError as error:
         raise AlbumzipError(f"not valid TOML: {error}") from None
-    keys = _File.__struct_fields__
+    keys = _ProfileFile.__struct_fields__
     for key in values.keys() - keys:
         known = difflib.get_close_matches(key.lower(), keys, 1) or keys
         raise AlbumzipError(f"unknown key {key!r}; use {', '.join(known)}")
     values = {key: v.strip() if isinstance(v, str) else v for key, v in values.items()}
     if isinstance(size := values.get("max_bytes"), str):
         values["max_bytes"] = byte_count(size)
-    return msgspec.convert(values, _File, strict=False)
+    return msgspec.convert(values, _ProfileFile, strict=False)
 
 
 def _loaded(text: str) -> dict[str, Any]:
-    """What a word processor made of spaces and quotes is undone, if it is in the way."""
+    """Parse TOML. If that fails, try again without a word processor's odd spaces and quotes."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         return tomllib.loads(_ODD_SPACE.sub(" ", text).translate(_PLAIN_QUOTES))
 
 
-def _applied(file: _File, base: Profile) -> Profile:
+def _applied(file: _ProfileFile, base: Profile) -> Profile:
+    """The `base` profile, overridden by the keys that a file sets. A limit of 0 lifts the limit."""
     floor = base.floor or Floor()
     metric = choice(Metric, "".join(file.metric.lower().split())) if file.metric else floor.metric
     if file.threshold is None and (metric != floor.metric or not file.extends):

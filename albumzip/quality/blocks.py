@@ -18,7 +18,7 @@ _CALM = 6.0  # levels of contrast that even a flat area is taken to have
 
 
 def block_score(original: Array, distorted: Array) -> float:
-    """Of two 8-bit RGB pictures: 1 if they are equal, and towards 0 with damage."""
+    """The block score of two 8-bit RGB pictures: 1 if they are equal, and towards 0 with damage."""
     tiles = [
         _tile_scores(original[top : top + _STRIP], distorted[top : top + _STRIP]).ravel()
         for top in range(0, len(original), _STRIP)
@@ -27,6 +27,7 @@ def block_score(original: Array, distorted: Array) -> float:
 
 
 def _tile_scores(original: Array, distorted: Array) -> Array:
+    """The score of each 64 by 64 tile of two RGB pictures, by row and column."""
     height, width = (-(-side // _TILE) * _TILE for side in original.shape[:2])
     original, distorted = (padded(image, width, height) for image in (original, distorted))
 

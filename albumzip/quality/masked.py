@@ -15,13 +15,14 @@ _STRIP = 256  # rows at a time, to bound memory
 
 
 def masked_error(original: Array, distorted: Array) -> float:
-    """Of two 8-bit RGB pictures. It is 0 if they are equal, and grows with their difference."""
+    """The visible error between two 8-bit RGB pictures: 0 if equal, and higher if worse."""
     tops = range(0, len(original), _STRIP)
     total = sum(_cubes(original[top : top + _STRIP], distorted[top : top + _STRIP]) for top in tops)
     return float(total / original[..., 0].size) ** (1 / 3)
 
 
 def _cubes(original: Array, distorted: Array) -> float:
+    """The sum over a strip's pixels of the cubed error of lightness, masked by local contrast."""
     a, b = lightness(original), lightness(distorted)
     contrast = _blur(np.abs(a - _blur(a, 1.5)), 3)
     local = np.sqrt(_blur(np.square(b - a) / (contrast + _FLAT), 2))

@@ -1,4 +1,4 @@
-"""Any floor's metric on the one scale that searches work on."""
+"""Grades: the scores of every metric, mapped to SSIMULACRA 2's scale so that one search serves."""
 
 from albumzip.photo.colour import View, clipped_share
 from albumzip.photo.planes import Array
@@ -15,9 +15,10 @@ _MUCH_CLIPPED = 0.05
 def graded(
     floor: Floor, original: Array, distorted: Array, threads: int = 1, view: View | None = None
 ) -> Score:
-    """A score that reaches `floor.grade` just when the picture holds the floor.
+    """Score a picture by the floor's metric, on a scale where `floor.grade` just holds the floor.
 
-    A wide screen shows colours that the view clips. If they are many, the bare pixels count too.
+    Both pictures are converted to sRGB by `view` first. A wide-gamut screen shows colours that this
+    clips, so if they are many, the unconverted pixels are scored too and the lower counts.
     """
     if not view:
         return _graded(floor, original, distorted, threads)
@@ -29,10 +30,12 @@ def graded(
 
 
 def lower(a: Score, b: Score) -> Score:
+    """The lower of two scores, taken separately for the whole picture and for the worst region."""
     return Score(min(a.overall, b.overall), min(a.worst_region, b.worst_region))
 
 
 def _graded(floor: Floor, original: Array, distorted: Array, threads: int) -> Score:
+    """The grade of two pictures as they are, without any conversion of colours."""
     if floor.metric == Metric.SSIMULACRA2:
         return score(original, distorted, threads)
     measure, power = _OTHERS[floor.metric]
@@ -42,6 +45,7 @@ def _graded(floor: Floor, original: Array, distorted: Array, threads: int) -> Sc
 
 
 def in_own_units(floor: Floor, result: Score) -> float:
+    """Convert an overall grade back to the units of the floor's metric, rounded for reports."""
     if floor.metric == Metric.SSIMULACRA2:
         return round(result.overall, 2)
     loss = ((100 - result.overall) / (100 - floor.grade)) ** (1 / _OTHERS[floor.metric][1])

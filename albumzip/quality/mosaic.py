@@ -16,11 +16,16 @@ _FEWEST = 9
 
 @dataclass(frozen=True)
 class Mosaic:
+    """A choice of square tiles from a picture, and their arrangement in a smaller picture."""
+
     rows: tuple[tuple[tuple[int, int], ...], ...]  # the left and top of each tile
 
     @classmethod
     def plan(cls, width: int, height: int, share: float) -> "Mosaic | None":
-        """Tiles spread over the picture, or None if it is too small to gain from that."""
+        """A mosaic that covers about `share` of a picture, with its tiles spread evenly.
+
+        The result is None if the picture is too small to gain from a mosaic.
+        """
         wanted = max(share * width * height / _TILE**2, _FEWEST)
         if min(width, height) < _TILE or 2 * wanted * _TILE**2 > width * height:
             return None
@@ -44,7 +49,10 @@ class Mosaic:
 
     @classmethod
     def typical(cls, luma: Array, share: float) -> "Mosaic | None":
-        """As many tiles, evenly spread from the calmest to the busiest. They predict better."""
+        """Like `plan`, but with tiles that range evenly from the calmest to the busiest.
+
+        Such tiles predict the whole picture better.
+        """
         spread = cls.plan(luma.shape[1], luma.shape[0], share)
         if not spread:
             return None
@@ -62,6 +70,7 @@ class Mosaic:
         return len(self.rows[0]) * _TILE, len(self.rows) * _TILE
 
     def of_pixels(self, image: Array, steps: tuple[int, int] = (1, 1)) -> Array:
+        """The mosaic of an array, each of whose elements covers `steps` pixels across and down."""
         across, down = steps
 
         def tile(left: int, top: int) -> Array:
@@ -70,6 +79,7 @@ class Mosaic:
         return np.vstack([np.hstack([tile(*corner) for corner in row]) for row in self.rows])
 
     def of_spectrum(self, spectrum: Spectrum) -> Spectrum:
+        """The mosaic of a JPEG image, made by copying its blocks of coefficients."""
         tiled = Spectrum.blank(*self.size, spectrum.factors)
         tiled.steps[:] = spectrum.steps
         widest, tallest = spectrum.largest
@@ -79,5 +89,6 @@ class Mosaic:
         return tiled
 
     def of_planes(self, planes: Planes) -> Planes:
+        """The mosaic of a picture's three planes."""
         cb, cr = (self.of_pixels(plane, planes.steps) for plane in (planes.cb, planes.cr))
         return Planes(self.of_pixels(planes.y), cb, cr)

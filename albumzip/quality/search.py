@@ -14,7 +14,7 @@ T = TypeVar("T")
 _LONGEST_STEP = 8.0
 _RESOLUTION = 0.1
 _USUAL_SLOPE = 0.08
-_NEAR = 1.5  # points; from so near a trial, the next lands where it is aimed
+_NEAR = 1.5  # points of grade; from a trial this near the aim, the next one lands on it
 _FINEST, _COARSEST = 2.0, 51.0
 
 
@@ -25,7 +25,7 @@ def grade_of(score: Score) -> float:
 
 @dataclass(frozen=True)
 class Trial(Generic[T]):
-    """One encode. Its setting is on HEVC's QP scale: six more is twice as coarse."""
+    """The outcome of one encode. Its setting is on HEVC's QP scale: six more is twice as coarse."""
 
     setting: float
     score: Score
@@ -39,16 +39,19 @@ class Trial(Generic[T]):
 
 @dataclass(frozen=True)
 class Goal:
-    """A search aims between `low` and `high`, and stops once it lands there."""
+    """The range of grades, from `low` to `high`, at which a search aims and stops."""
 
     low: float
     high: float
     tries: int  # after this many, any trial that holds `low` will do
-    spare: float = 0  # above `high`, that is not worth a second try
+    spare: float = 0  # a grade this far above `high` is still not worth another try
 
     @classmethod
     def above(cls, floor: float, slack: float, tries: int, spare: float = 0) -> "Goal":
-        """The slack is for floors up to 80. It shrinks with the room that is left under 100."""
+        """The goal that reaches from a floor to `slack` points above it.
+
+        Above a floor of 80, `slack` and `spare` shrink with the room that is left under 100.
+        """
         room = min((100 - floor) / 20, 1)
         return cls(floor, floor + slack * room, tries, spare * room)
 
@@ -60,7 +63,11 @@ class Goal:
 def search(
     attempt: Callable[[float], Trial[T]], goal: Goal, start: float, slope: float | None = None
 ) -> "Curve[T]":
-    """Try settings from `start` on, until the goal is met or shown to be out of reach."""
+    """Try settings from `start` on, until the goal is met or shown to be out of reach.
+
+    The result has all the trials; its `best` picks the one to keep. `slope` is a first guess at
+    `Curve.slope`.
+    """
     curve: Curve[T] = Curve([], slope or _USUAL_SLOPE)
     setting = start
     for count in range(1, goal.tries + 6):
@@ -81,7 +88,7 @@ def search(
 
 
 def probe(attempt: Callable[[float], Trial[T]], grade: float, start: float) -> "Curve[T]":
-    """A few trials, until one is near enough to a grade to read its setting off the curve."""
+    """Run up to four trials, until the setting for `grade` can be read off their curve."""
     curve = Curve([attempt(allowed(start))], _USUAL_SLOPE)
     for _ in range(3):
         near, setting = curve.nearest(grade), allowed(curve.setting_for(grade))
@@ -93,20 +100,27 @@ def probe(attempt: Callable[[float], Trial[T]], grade: float, start: float) -> "
 
 @dataclass(frozen=True)
 class Curve(Generic[T]):
-    """Trials of one picture. The logarithm of 100 - score is close to linear in the setting."""
+    """The trials of one picture, from which grades and settings are interpolated.
+
+    The logarithm of 100 - grade is close to linear in the setting.
+    """
 
     trials: list[Trial[T]]
     assumed_slope: float
 
     def best(self, floor: float) -> Trial[T] | None:
-        holding = [trial for trial in self.trials if trial.grade >= floor]
-        return min(holding, key=lambda trial: trial.size, default=None)
+        """The smallest trial that holds the floor, or None."""
+        passing = [trial for trial in self.trials if trial.grade >= floor]
+        return min(passing, key=lambda trial: trial.size, default=None)
 
     def nearest(self, grade: float) -> Trial[T]:
         return min(self.trials, key=lambda trial: abs(trial.grade - grade))
 
     def slope(self, grade: float) -> float:
-        """Measured between the two trials nearest to a grade, if they are far enough apart."""
+        """How much log(100 - grade) rises per unit of setting, near this grade.
+
+        It is measured between the two nearest trials that are far enough apart, or else assumed.
+        """
         near = self.nearest(grade)
         others = [trial for trial in self.trials if abs(trial.setting - near.setting) >= 0.7]
         if not others:
@@ -116,21 +130,24 @@ class Curve(Generic[T]):
         return min(max(slope, 0.03), 0.2)
 
     def setting_for(self, grade: float) -> float:
+        """The setting that is expected to give this grade, at most a bounded step from a trial."""
         near = self.nearest(grade)
         step = (_loss(grade) - _loss(near.grade)) / self.slope(grade)
         return near.setting + min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
 
     def grade_at(self, setting: float) -> float:
+        """The grade that this setting is expected to give."""
         near = min(self.trials, key=lambda trial: abs(trial.setting - setting))
         return 100 - math.exp(_loss(near.grade) + self.slope(near.grade) * (setting - near.setting))
 
 
 def size_at(size: int, grade: float, wanted: float) -> float:
-    """What a picture of this size and grade would take at a nearby grade."""
+    """Estimate a picture's bytes at the grade `wanted`, from its `size` at a nearby `grade`."""
     return size * math.exp(1.3 * (_loss(grade) - _loss(wanted)))
 
 
 def allowed(setting: float) -> float:
+    """A setting clamped to the encoders' range, and rounded to a tenth."""
     return round(min(max(setting, _FINEST), _COARSEST), 1)
 
 

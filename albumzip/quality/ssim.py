@@ -11,7 +11,7 @@ _C1, _C2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
 
 
 def ssim(original: Array, distorted: Array) -> float:
-    """Of two 8-bit pictures, RGB or single planes. Windows that cross an edge do not count."""
+    """The mean SSIM of two 8-bit pictures, RGB or grey. Windows that cross an edge do not count."""
     height, width = original.shape[:2]
     margin = _RADIUS if min(height, width) > 2 * _RADIUS else 0
     total = 0.0
@@ -26,6 +26,7 @@ def ssim(original: Array, distorted: Array) -> float:
 
 
 def luma(image: Array) -> Array:
+    """The luma of an RGB picture, or a grey plane itself, as float32."""
     plane = image.astype(np.float32)
     return plane if plane.ndim == 2 else cv2.cvtColor(plane, cv2.COLOR_RGB2GRAY)
 

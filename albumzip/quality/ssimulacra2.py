@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from albumzip.jit import bare
+from albumzip.jit import hot_loop
 from albumzip.photo.planes import Array
 
 _CELL = 32  # pixels; one sample at the coarsest scale
@@ -74,7 +74,10 @@ class Score:
 
 
 def score(original: Array, distorted: Array, threads: int = 1) -> Score:
-    """Compare two 8-bit sRGB pictures of one size, whose sides are at least MIN_SIDE."""
+    """The SSIMULACRA 2 score of a picture against its original, overall and in its worst region.
+
+    Both are 8-bit sRGB arrays of one size, whose sides are at least MIN_SIDE.
+    """
     if original.shape != distorted.shape or min(original.shape[:2]) < MIN_SIDE:
         raise ValueError(f"cannot compare shapes {original.shape} and {distorted.shape}")
     height, width = original.shape[:2]
@@ -103,12 +106,12 @@ def score(original: Array, distorted: Array, threads: int = 1) -> Score:
 
 
 def lightness(rgb: Array) -> Array:
-    """The metric's Y."""
+    """The Y plane of 8-bit sRGB pixels in the metric's XYB colour space."""
     return _to_xyb(_to_linear(rgb))[1]
 
 
 def _weightings(side: int) -> list[Array]:
-    """The weights to apply; the lowest of their scores counts.
+    """The sets of weights for a picture with this shorter side; the lowest score counts.
 
     The reference program drops scales under 8 pixels and hands out its weights in order,
     so on a small picture they land on other maps. Such a picture must pass both readings.
@@ -124,7 +127,10 @@ def _weightings(side: int) -> list[Array]:
 def _measure_scale(
     a: Array, b: Array, cell: int, needed: Array, threads: int
 ) -> tuple[dict[tuple[int, int, int], Array], Array, Array]:
-    """Cell sums by (channel, norm, map) at one scale, and both pictures halved."""
+    """The errors at one scale, summed per cell, and both pictures halved for the next scale.
+
+    The sums are keyed by (channel, norm, map), for the combinations that `needed` marks.
+    """
     height, width = a.shape[:2]
     channels = [channel for channel in range(3) if needed[channel].any()]
     halves = [np.empty((-(-height // 2), -(-width // 2), 3), np.float32) for _ in range(2)]
@@ -153,7 +159,10 @@ def _measure_scale(
 
 
 def _error_maps(a: Array, b: Array, rows: slice, wanted: Array) -> dict[int, Array]:
-    """The wanted ones of the SSIM (0), artifact (1) and lost-detail (2) maps."""
+    """The `wanted` ones of the SSIM (0), artifact (1) and lost-detail (2) maps of one channel.
+
+    The maps cover `rows`. The other rows of the two planes are only a margin for blurring.
+    """
     mean_a, mean_b = _blur(a)[rows], _blur(b)[rows]
     maps = {}
     if wanted[0]:
@@ -170,6 +179,7 @@ def _error_maps(a: Array, b: Array, rows: slice, wanted: Array) -> dict[int, Arr
 
 
 def _cell_sums(plane: Array, cell: int) -> Array:
+    """The sum of each square of `cell` by `cell` samples, including partial ones at the edges."""
     height, width = plane.shape
     if height % cell:
         plane = cv2.copyMakeBorder(plane, 0, -height % cell, 0, 0, cv2.BORDER_CONSTANT)
@@ -178,7 +188,7 @@ def _cell_sums(plane: Array, cell: int) -> Array:
 
 
 def _window_means(sums: Array, counts: Array, window: tuple[int, int]) -> Array:
-    """The mean of every window that lies inside the picture; zero for the others."""
+    """The mean error in the window of cells that starts at each cell; zero if it does not fit."""
     total, area = (
         cv2.boxFilter(x, -1, window, anchor=(0, 0), normalize=False) for x in (sums, counts)
     )
@@ -189,24 +199,32 @@ def _window_means(sums: Array, counts: Array, window: tuple[int, int]) -> Array:
 
 
 def _to_score(error: float) -> float:
+    """Map a weighted sum of errors to the metric's scale, on which 100 is no error."""
     error *= 0.9562382616834844
     error *= 2.326765642916932 + error * (-0.020884521182843837 + error * 6.248496625763138e-05)
     return float(100 - 10 * max(error, 0) ** 0.6276336467831387)
 
 
 def _to_linear(rgb: Array) -> Array:
+    """Linear light from 8-bit sRGB. Float pixels are linear already."""
     return cv2.LUT(rgb, _LINEAR) if rgb.dtype == np.uint8 else rgb
 
 
 def _to_xyb(linear: Array) -> Array:
+    """Linear RGB pixels as the metric's three XYB planes, by channel, row and column."""
     planes = np.empty((3, *linear.shape[:2]), np.float32)
     _convert(linear.reshape(-1), planes.reshape(3, -1), planes.reshape(-1).view(np.int32))
     return planes
 
 
-@bare
+@hot_loop
 def _convert(linear: Array, planes: Array, bits: Array) -> None:
-    """NumPy's cube root is ten times as slow on most processors."""
+    """Convert interleaved linear RGB, as a flat array, to the three rows of `planes` in XYB.
+
+    `bits` is the memory of `planes` seen as flat int32, from which each cube root gets its first
+    guess. NumPy's cube root is ten times as slow on most processors. No decoder depends on the
+    result, so it need not be bit-exact.
+    """
     count, third = planes.shape[1], np.float32(1 / 3)
     for channel in range(3):
         r, g, b = _OPSIN[channel, 0], _OPSIN[channel, 1], _OPSIN[channel, 2]

@@ -28,6 +28,7 @@ class Rule:
     gaussian: bool  # else the step changes by one
 
     def move(self, table: Array, random: np.random.Generator) -> Array:
+        """A copy of a table in which one step is changed at random."""
         odds = np.exp(-self.decay * (ZIGZAG // 8 + ZIGZAG % 8 + 2) / 15)
         changes = np.array([-4, -3, -2, -1, 1, 2, 3, 4] if self.gaussian else [-1, 1])
         likelihood = np.exp(-(changes**2) / 2)
@@ -49,6 +50,8 @@ RULES = {
 
 @dataclass(frozen=True, eq=False)
 class Point:
+    """A quantization table, with the rate and the SSIM that it gives on one plane."""
+
     table: Array
     rate: float  # bits per sample, with optimal Huffman tables
     ssim: float
@@ -56,7 +59,9 @@ class Point:
 
 @dataclass(frozen=True)
 class Annealed:
-    best: Point  # by the objective
+    """The result of annealing on one plane: the best table, and the Pareto front."""
+
+    best: Point  # by SSIM less the price of its rate
     front: list[Point]  # of all the tables that were tried
 
 
@@ -69,6 +74,7 @@ class Plane:
         self._coefficients = transform.forward(self._samples - 128)
 
     def measure(self, table: Array) -> Point:
+        """Quantize the plane with a table, and measure the rate and the SSIM."""
         blocks = np.rint(self._coefficients / table.astype(np.float32)).astype(np.int16)
         decoded = np.rint(transform.inverse(blocks, table) + 128).clip(0, 255)
         height, width = decoded.shape
@@ -76,6 +82,7 @@ class Plane:
         return Point(table, 8 * coded_size(spectrum) / decoded.size, ssim(self._samples, decoded))
 
     def standard(self, component: int, quality: int) -> Point:
+        """Measure the standard luma (0) or chroma (1) table at a libjpeg quality."""
         return self.measure(tables.standard(quality)[component])
 
     def saving(self, component: int, point: Point, quality: int) -> float:
@@ -89,7 +96,10 @@ class Plane:
 def anneal(
     plane: Plane, component: int, quality: int, rule: Rule, iterations: int, seed: int = 0
 ) -> Annealed:
-    """From a standard table, maximize SSIM less the rate times the standard curve's slope."""
+    """Search for a better table than the standard luma (0) or chroma (1) one at `quality`.
+
+    The objective is SSIM less the rate, priced at the slope of the standard tables' curve.
+    """
     below, current, above = (plane.standard(component, quality + step) for step in (-1, 0, 1))
     slope = max(above.ssim - below.ssim, 0) / max(above.rate - below.rate, 1e-9)
 
@@ -107,7 +117,7 @@ def anneal(
 
 
 def pareto_front(points: Iterable[Point]) -> list[Point]:
-    """The points that no other beats in both rate and SSIM, by rate."""
+    """The points that no other beats in both rate and SSIM, sorted by rate."""
     front: list[Point] = []
     for point in sorted(points, key=lambda point: (point.rate, -point.ssim)):
         if not front or point.ssim > front[-1].ssim:
@@ -116,4 +126,5 @@ def pareto_front(points: Iterable[Point]) -> list[Point]:
 
 
 def median_table(points: Iterable[Point]) -> Array:
+    """The table that has, at each frequency, the median step of these points' tables."""
     return tables.rounded(np.median([point.table for point in points], axis=0))

@@ -1,4 +1,4 @@
-"""The ways of coding a picture that compete. Each has one knob: the scale of its tables."""
+"""The competing codings of a JPEG image. Each has one parameter: the scale of its tables."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from albumzip.photo.jpeg.dct import transform
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.planes import Array
 from albumzip.recompress import tables
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 from albumzip.recompress.quantize import Quantizer, rounded_to
 from albumzip.settings import Tables
 
@@ -18,25 +18,31 @@ Name = Literal["requantized", "fitted", "tuned"]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """One coding of an image: its coefficients, a family of tables, and how values are rounded."""
+
     name: Name
     source: Spectrum
     base: Array  # its tables at quality 50
-    whole: "Candidate | None" = None  # if it is of a sample
-    held: float | None = None  # a scale that the steps stay at, while the trellis follows the knob
+    whole: "Candidate | None" = None  # for a sample, the candidate of the whole image
+    # If set, the steps stay at this scale, and only the trellis follows the scale given to `at`.
+    fixed_scale: float | None = None
 
     def at(self, scale: float) -> Spectrum:
+        """The image quantized with the base tables multiplied by `scale`."""
         target = self.base * scale
         if self.name == "requantized":
             steps = tables.multiples(tables.rounded(target)[: len(self.steps)], self.steps)
             return rounded_to(self.source, steps)
-        steps = self._quantizer.fitted_steps(self.base * (self.held or scale))
+        steps = self._quantizer.fitted_steps(self.base * (self.fixed_scale or scale))
         return self._quantizer.quantized(target, steps)
 
     def sampled(self, take: Callable[[Spectrum], Spectrum]) -> "Candidate":
+        """The same coding of the part that `take` cuts from the image, with the same steps."""
         return Candidate(self.name, take(self.source), self.base, self)
 
     @property
     def steps(self) -> Array:
+        """The quantization steps of the source."""
         return self.source.steps
 
     @cached_property
@@ -44,7 +50,14 @@ class Candidate:
         return Quantizer(self.source, self.whole._quantizer if self.whole else None)
 
 
-def candidates(picture: Picture, tuned: Tables | None, keep_chroma: bool) -> Iterator[Candidate]:
+def candidates(
+    picture: SourceImage, tuned: Tables | None, keep_chroma: bool
+) -> Iterator[Candidate]:
+    """Yield the codings worth trying for an image.
+
+    They use albumzip's own tables and any `tuned` ones, also at 4:2:0 unless `keep_chroma`. A
+    JPEG's own coefficients are also tried with multiples of their steps.
+    """
     sources = [picture.spectrum]
     if not keep_chroma and transform.can_halve(picture.spectrum):
         sources.append(transform.with_half_chroma(picture.spectrum))

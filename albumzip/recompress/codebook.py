@@ -16,9 +16,10 @@ _CELLS = 1 << 20  # distances that are in memory at a time
 
 
 def elsa(vectors: Array, size: int, settled: float = _SETTLED) -> Array:
-    """Split the leaf with the largest total squared error until there are enough, then run LBG.
+    """A codebook of `size` codewords for the rows of `vectors`, or fewer if few rows differ.
 
-    There are fewer codewords if there are fewer distinct vectors.
+    The leaf with the largest total squared error is split until there are enough, and LBG then
+    refines their centroids.
     """
     vectors = np.asarray(vectors, np.float32)
     leaves = [(-float(vectors.var(axis=0).sum() * len(vectors)), 0, vectors)]
@@ -35,7 +36,7 @@ def elsa(vectors: Array, size: int, settled: float = _SETTLED) -> Array:
 
 
 def lbg(vectors: Array, codebook: Array, settled: float = _SETTLED) -> Array:
-    """Move each codeword to the centroid of its vectors, until the error settles."""
+    """Refine a codebook: move each codeword to its vectors' centroid, until the error settles."""
     vectors, codebook = np.asarray(vectors, np.float32), codebook.astype(np.float32)
     previous = np.inf
     while True:
@@ -50,7 +51,7 @@ def lbg(vectors: Array, codebook: Array, settled: float = _SETTLED) -> Array:
 
 
 def nearest(vectors: Array, codebook: Array) -> Array:
-    """The number of each vector's codeword."""
+    """The index of the nearest codeword for each row of `vectors`."""
     centre = codebook.mean(axis=0, dtype=np.float32)  # keeps float32 from cancelling
     words = codebook.astype(np.float32) - centre
     bias, rows = np.square(words).sum(axis=1) / 2, max(_CELLS // len(words), 1)
@@ -64,7 +65,11 @@ def nearest(vectors: Array, codebook: Array) -> Array:
 
 @compiled
 def _split(members: Array, sides: Array, errors: Array) -> None:
-    """LBG with two codewords: the centroid, and a step from it towards the farthest member."""
+    """Split the rows of `members` in two, by LBG with two codewords.
+
+    `sides` gets 0 or 1 for each row, and `errors` each side's total squared error. The codewords
+    start as the centroid, and a small step from it towards the farthest member.
+    """
     count, length = members.shape
     words = np.zeros((2, length))
     previous, farthest = np.inf, 0

@@ -19,17 +19,19 @@ from albumzip.recompress.tables import estimate_quality
 
 
 @dataclass(frozen=True)
-class Picture:
+class SourceImage:
+    """The image that recompression starts from, as coefficients and as RGB pixels."""
+
     spectrum: Spectrum
     rgb: Array
-    quality: int  # the factor of the JPEG that it came from
+    quality: int  # the estimated libjpeg quality of the JPEG that it came from
     size: int  # the bytes of that JPEG's image
     native: bool = True  # whether the coefficients are that JPEG's own
-    view: View | None = None
+    view: View | None = None  # the conversion of its colours to sRGB, if they need one
 
     @classmethod
-    def read(cls, data: bytes, layout: Layout) -> "Picture":
-        """Of a grey or YCbCr JPEG."""
+    def read(cls, data: bytes, layout: Layout) -> "SourceImage":
+        """Read a grey or YCbCr JPEG, keeping its own coefficients."""
         spectrum = read_spectrum(data, layout)
         require_baseline(spectrum)
         size, data = len(image_only(data, layout)), tidy(data, layout)
@@ -37,8 +39,8 @@ class Picture:
         return cls(spectrum, source.read_rgb(data), quality, size, view=view)
 
     @classmethod
-    def convert(cls, data: bytes, layout: Layout) -> "Picture":
-        """Of any JPEG that Pillow decodes. CMYK becomes sRGB."""
+    def convert(cls, data: bytes, layout: Layout) -> "SourceImage":
+        """Read any JPEG that Pillow decodes, with new coefficients. CMYK becomes sRGB."""
         with source.opened(data) as image:
             rgb = image.convert("RGB")
             if image.mode == "CMYK" and (profile := image.info.get("icc_profile")):
@@ -51,7 +53,8 @@ class Picture:
         spectrum, view = transform.from_rgb(pixels, grey), source.read_view(data)
         return cls(spectrum, pixels, estimate_quality(steps), size, False, view)
 
-    def resized(self, zoom: float) -> "Picture":
+    def resized(self, zoom: float) -> "SourceImage":
+        """The image with its sides multiplied by `zoom`, and new coefficients if they change."""
         size = zoomed(self.spectrum.width, self.spectrum.height, zoom)
         if size == (self.spectrum.width, self.spectrum.height):
             return self

@@ -14,7 +14,7 @@ import numpy as np
 
 from albumzip.photo.planes import Array
 from albumzip.recompress.codebook import elsa
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 
 MODEL = Path(__file__).with_name("predictor.csv")
 COLUMNS = "quality,width,height,bits_per_pixel,new_quality,zoom,quality_change,size,ssim"
@@ -32,6 +32,8 @@ _ABOVE_ONE = 1.003
 
 
 class Predictor:
+    """A model of the size and SSIM that a JPEG has after a change of quality and zoom."""
+
     def __init__(self, prototypes: Array) -> None:
         self.prototypes = prototypes  # in the space where distances count
 
@@ -39,10 +41,11 @@ class Predictor:
     def train(
         cls, exemplars: Array, size: int, cluster: Callable[[Array, int], Array] = elsa
     ) -> "Predictor":
+        """A predictor with `size` prototypes, clustered from rows with the nine COLUMNS."""
         return cls(cluster(_embedded(exemplars), size).astype(float))
 
     def predict(self, known: Array, neighbours: int = _NEIGHBOURS) -> Array:
-        """From rows of the first seven dimensions to rows of relative size and SSIM."""
+        """Predict a row of relative size and SSIM for each row of the first seven COLUMNS."""
         points = _embedded(np.pad(known, ((0, 0), (0, 2)), constant_values=1))[:, :_KNOWN]
         places, outcomes = self.prototypes[:, :_KNOWN], self.prototypes[:, _KNOWN:]
         points = points.clip(places.min(axis=0), places.max(axis=0))
@@ -59,7 +62,10 @@ class Predictor:
         return np.column_stack([size, _ABOVE_ONE - loss])
 
     def choose(self, traits: Traits, size: float, largest: float) -> tuple[float, float]:
-        """The quality and the zoom that promise the best SSIM at this relative size."""
+        """The quality and the zoom, up to `largest`, that promise the best SSIM at a size.
+
+        `size` is a share of the source image's bytes.
+        """
         qualities = np.linspace(LOWEST_QUALITY, 98, 9)
         options = []
         for zoom in np.linspace(largest, min(0.1, largest), 19):
@@ -76,16 +82,22 @@ class Predictor:
 
 @cache
 def shipped() -> Predictor:
+    """The trained predictor that comes with albumzip."""
     return Predictor(np.loadtxt(MODEL, delimiter=","))
 
 
-def traits_of(picture: Picture) -> Traits:
+def traits_of(picture: SourceImage) -> Traits:
+    """What the predictor knows of a source: quality, width, height and bits per pixel."""
     height, width = picture.rgb.shape[:2]
     return picture.quality, width, height, 8 * picture.size / (width * height)
 
 
 def _embedded(exemplars: Array) -> Array:
-    """Qualities become the scales of their tables, and SSIM its distance from 1."""
+    """Rows of the nine COLUMNS as points in the space where distances are measured.
+
+    Qualities become the scales of their tables, and SSIM its distance from 1. All then become
+    weighted logarithms.
+    """
     points = exemplars.astype(float)
     qualities = points[:, [0, 4]]
     points[:, [0, 4]] = np.where(qualities < 50, 50 / qualities, (2 - qualities / 50).clip(0.04))

@@ -12,7 +12,11 @@ _LOWEST, _HIGHEST = 1, 100
 
 
 def predict_quality(source: int, probe: int, probe_score: float, threshold: float) -> float:
-    """Equation 4: quality falls off from the source's like a Gaussian of the score."""
+    """The quality factor that is expected to score `threshold`, from one probe (equation 4).
+
+    `source` and `probe` are quality factors. Quality falls off from the source's like a Gaussian of
+    the score.
+    """
     distance = (1 - threshold) / max(1 - probe_score, 1e-6)
     return float(source * (probe / source) ** (distance**2))
 

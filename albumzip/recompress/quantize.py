@@ -10,8 +10,9 @@ import cv2
 import numpy as np
 
 from albumzip.jit import compiled
+from albumzip.photo.jpeg.dct.entropy import CATEGORY
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
-from albumzip.photo.jpeg.dct.writer import CATEGORY, code_lengths
+from albumzip.photo.jpeg.dct.writer import code_lengths
 from albumzip.photo.planes import Array
 
 _SAMPLED_BLOCKS = 6000
@@ -26,7 +27,10 @@ _FLAT = 3.5  # contrast under this, in levels, masks nothing
 
 
 def rounded_to(source: Spectrum, steps: Array) -> Spectrum:
-    """The nearest values. Ties go towards zero, where coefficients are denser."""
+    """Requantize an image to new steps by rounding to the nearest value.
+
+    Ties go towards zero, where coefficients are denser.
+    """
     result = replace(source, blocks=np.empty_like(source.blocks), steps=steps)
     ratios = (source.steps / steps).astype(np.float32)
     for old, new, ratio in zip(source.components, result.components, ratios, strict=True):
@@ -36,16 +40,16 @@ def rounded_to(source: Spectrum, steps: Array) -> Spectrum:
 
 
 class Quantizer:
-    """Holds what is known of one source, for quantizing it many times."""
+    """Requantizes one image many times, keeping the statistics that each time needs."""
 
     def __init__(self, source: Spectrum, whole: "Quantizer | None" = None) -> None:
-        """A sample of a picture passes the `whole`, so that both get the same steps."""
+        """For a sample of an image, `whole` is that image's quantizer, so both get equal steps."""
         self.source = source
         self._histograms: Array = whole._histograms if whole else _histograms(source)
         self._prices = _prices(source)
 
     def fitted_steps(self, target: Array) -> Array:
-        """The steps near the target that cost this photo least.
+        """The tables near the `target` tables that cost this image least in error and bits.
 
         A source's values lie on a grid, so this often finds multiples of its steps.
         """
@@ -55,7 +59,10 @@ class Quantizer:
         return steps
 
     def quantized(self, target: Array, steps: Array) -> Spectrum:
-        """Trellis quantization: each block gets the values that cost least with their codes."""
+        """The image at these steps, with the values that cost least in error and bits (trellis).
+
+        Error is counted in units of the `target` steps.
+        """
         result = replace(self.source, blocks=np.zeros_like(self.source.blocks), steps=steps)
         for number, component in enumerate(self.source.components):
             old, prices = component.reshape(-1, 64), self._prices[number]
@@ -73,10 +80,12 @@ class Quantizer:
 
 
 def _stride(count: int, wanted: int) -> int:
+    """The interval at which to sample about `wanted` of `count` blocks."""
     return count // wanted | 1  # odd, so that it rarely stays in a few columns
 
 
 def _histograms(source: Spectrum) -> Array:
+    """The share of blocks with each magnitude, by component, frequency and magnitude."""
     histograms = []
     for component in source.components:
         blocks = component.reshape(-1, 64)
@@ -87,7 +96,10 @@ def _histograms(source: Spectrum) -> Array:
 
 
 def _prices(source: Spectrum) -> list[Array]:
-    """Per block. Errors show least where the luma nearby varies most."""
+    """What a bit is worth in each block of each component.
+
+    Errors show least where the luma nearby varies most, so a bit is worth more error there.
+    """
     luma, steps = source.components[0], source.steps[0]
     low = luma[..., :15] * (steps[:15] / 8).astype(np.float32)
     variance = np.square(low[..., 1:]).sum(axis=2)
@@ -102,6 +114,11 @@ def _prices(source: Spectrum) -> list[Array]:
 
 @compiled
 def _fit_steps(histograms: Array, old: Array, target: Array, out: Array) -> None:
+    """Put into `out` the step near `target` that costs least at each of the 64 frequencies.
+
+    `histograms` is one component's, by frequency and magnitude, and `old` has its present steps.
+    The cost is the squared error plus the price of the entropy.
+    """
     for k in range(64):
         top = _BINS
         while top > 1 and histograms[k, top - 1] == 0:
@@ -138,7 +155,13 @@ def _trellis(
     counts: Array,
     new: Array,
 ) -> None:
-    """The cheapest path through each block's candidates for a value other than zero."""
+    """Requantize the blocks of `old` into `new`, each by the cheapest path through its values.
+
+    Both have 64 zigzag coefficients in a row, and `new` must start as zeros. By frequency, `ratios`
+    is the old step over the new, and `weights` scales the squared error. `prices` is the worth of a
+    bit in each block. By AC symbol, `lengths` has the bits of its code, and `counts` adds up its
+    uses. Only the encoder runs this, so it need not be bit-exact.
+    """
     places, values, before = np.zeros(65, np.int64), np.zeros(65, np.int64), np.zeros(65, np.int64)
     costs = np.zeros(65)  # of a path that ends at a candidate, less that of zeroing it all
     for block in range(len(old)):

@@ -16,7 +16,7 @@ from albumzip.quality.search import Curve, Goal, Trial, allowed, search
 from albumzip.quality.ssimulacra2 import Score
 from albumzip.recompress import prior, tables
 from albumzip.recompress.candidates import Candidate, Name, candidates
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 from albumzip.settings import Floor, Tables
 
 _SAMPLE = 0.04
@@ -32,6 +32,8 @@ _MOST_INTERPOLATED = 0.93  # sizes can jump between two qualities, so a gap coun
 
 @dataclass(frozen=True)
 class Recompressed:
+    """A JPEG image that holds a floor, with the name of the candidate that made it."""
+
     image: bytes  # baseline, without metadata
     name: Name
     score: Score  # on the scale of grades
@@ -39,25 +41,27 @@ class Recompressed:
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _Contestant:
+    """A candidate with the outcome of its trials on the mosaic."""
+
     candidate: Candidate
     halved: bool  # whether it has less chroma than the picture
     quality: float  # the factor that its sample needs
-    lead: float  # its sample's size over the smallest
+    relative_size: float  # its sample's size over the smallest
 
 
 def recompress(
-    picture: Picture, floor: Floor, tuned: Tables | None, keep_chroma: bool, threads: int = 1
+    picture: SourceImage, floor: Floor, tuned: Tables | None, keep_chroma: bool, threads: int = 1
 ) -> Recompressed | None:
-    """None if no candidate holds the floor."""
+    """The smallest JPEG image that holds the floor, or None if no candidate holds it."""
     goal = Goal.above(floor.grade, _SLACK, _TRIES)
     best, encodes, first_size = None, 0, math.nan
     for entry in _race(picture, list(candidates(picture, tuned, keep_chroma)), floor, goal.aim):
-        if best and best.size * _WORTH_A_RUN < entry.lead * first_size:
+        if best and best.size * _WORTH_A_RUN < entry.relative_size * first_size:
             break
         curve = _finish(entry, picture, floor, goal, threads)
         encodes += len(curve.trials)
-        first_size = curve.trials[0].size if entry.lead == 1 else first_size
+        first_size = curve.trials[0].size if entry.relative_size == 1 else first_size
         found = curve.best(goal.low)
         if found and (not best or found.size < best.size):
             best, name = found, entry.candidate.name
@@ -65,16 +69,18 @@ def recompress(
 
 
 def trial_of(
-    candidate: Candidate, setting: float, picture: Picture, floor: Floor, threads: int = 1
+    candidate: Candidate, setting: float, picture: SourceImage, floor: Floor, threads: int = 1
 ) -> Trial[bytes]:
+    """Encode a candidate at a search's setting, and grade the result against `picture`."""
     image = write_baseline(candidate.at(_scale(setting)))
     score = graded(floor, picture.rgb, read_rgb(image), threads, picture.view)
     return Trial(setting, score, len(image), image)
 
 
 def _finish(
-    entry: _Entry, picture: Picture, floor: Floor, goal: Goal, threads: int
+    entry: _Contestant, picture: SourceImage, floor: Floor, goal: Goal, threads: int
 ) -> Curve[bytes]:
+    """Search for a candidate's setting on the whole picture, starting from its mosaic's."""
     attempt = cache(partial(trial_of, picture=picture, floor=floor, threads=threads))
     start = allowed(_SETTING_AT_50 + 6 * math.log2(tables.scale_of(entry.quality)))
     first = attempt(entry.candidate, start)
@@ -93,24 +99,31 @@ def searched(
     start: float,
     slope: float | None = None,
 ) -> tuple[Curve[bytes], Candidate]:
-    """With the form of the candidate that gave the best trial."""
+    """Search for a candidate's setting, and return the trials and the candidate to go on with.
+
+    If the best trial is well above the goal, a second search fixes the steps and varies only the
+    trellis. The returned candidate has those fixed steps if that search won.
+    """
     curve = search(partial(attempt, candidate), goal, start, slope)
     best = curve.best(goal.low)
     if best and best.grade > goal.high + _SLACK and candidate.name != "requantized":
-        # Steps that are multiples of a coarse source's jump. The trellis fills the gap.
-        held = replace(candidate, held=_scale(best.setting))
+        # Steps jump between multiples of a coarse source's steps. The trellis fills the gap.
+        fixed = replace(candidate, fixed_scale=_scale(best.setting))
         start = Curve([best], _TRELLIS_SLOPE).setting_for(goal.aim)
-        curve.trials.extend(search(partial(attempt, held), goal, start, _TRELLIS_SLOPE).trials)
-        candidate = candidate if curve.best(goal.low) is best else held
+        curve.trials.extend(search(partial(attempt, fixed), goal, start, _TRELLIS_SLOPE).trials)
+        candidate = candidate if curve.best(goal.low) is best else fixed
     return curve, candidate
 
 
 def _scale(setting: float) -> float:
+    """The scale of the tables that a search's setting stands for."""
     return 2 ** ((setting - _SETTING_AT_50) / 6)
 
 
-def _race(picture: Picture, entrants: list[Candidate], floor: Floor, aim: float) -> list[_Entry]:
-    """The smallest first."""
+def _race(
+    picture: SourceImage, entrants: list[Candidate], floor: Floor, aim: float
+) -> list[_Contestant]:
+    """Try each candidate on a mosaic, and sort them by their size at the grade `aim`."""
     spectrum, rgb, samples = picture.spectrum, picture.rgb, entrants
     mosaic = Mosaic.plan(spectrum.width, spectrum.height, _SAMPLE)
     if mosaic and 3 not in spectrum.largest:
@@ -123,18 +136,21 @@ def _race(picture: Picture, entrants: list[Candidate], floor: Floor, aim: float)
     for candidate, sample in zip(entrants, samples, strict=True):
         size, quality = _probe(sample, rgb, picture, floor, aim)
         halved = candidate.source.factors != spectrum.factors
-        results.append(_Entry(candidate, halved, quality, size))
-    results.sort(key=lambda entry: entry.lead)
-    least = results[0].lead
+        results.append(_Contestant(candidate, halved, quality, size))
+    results.sort(key=lambda entry: entry.relative_size)
+    least = results[0].relative_size
     return [
-        replace(entry, lead=entry.lead / least if entry.lead > least else 1) for entry in results
+        replace(
+            entry, relative_size=entry.relative_size / least if entry.relative_size > least else 1
+        )
+        for entry in results
     ]
 
 
 def _probe(
-    sample: Candidate, rgb: Array, picture: Picture, floor: Floor, aim: float
+    sample: Candidate, rgb: Array, picture: SourceImage, floor: Floor, aim: float
 ) -> tuple[float, float]:
-    """The size and the quality factor at which the sample reaches the aim."""
+    """The size and the quality factor at which a candidate's sample reaches the grade `aim`."""
     sizes: dict[float, int] = {}
 
     def score_at(quality: int) -> float:
@@ -146,5 +162,5 @@ def _probe(
     quality = prior.find_quality(score_at, picture.quality, aim / 100)
     grades = sorted(sizes)
     between = float(np.interp(aim, grades, [sizes[grade] for grade in grades]))
-    holding = min((sizes[grade] for grade in grades if grade >= aim), default=math.inf)
-    return max(between, _MOST_INTERPOLATED * holding), quality
+    passing = min((sizes[grade] for grade in grades if grade >= aim), default=math.inf)
+    return max(between, _MOST_INTERPOLATED * passing), quality

@@ -29,11 +29,12 @@ _CHROMA = np.pad(
 
 
 def from_rows(luma: ArrayLike, chroma: ArrayLike) -> Array:
-    """From two tables written row by row."""
+    """Zigzag tables for Y, Cb and Cr, from a luma and a chroma table written row by row."""
     return np.array([np.ravel(table)[ZIGZAG] for table in (luma, chroma, chroma)], float)
 
 
 def to_rows(table: Array) -> Array:
+    """A zigzag table as 8 rows of 8 steps."""
     return table[np.argsort(ZIGZAG)].reshape(8, 8)
 
 
@@ -60,10 +61,12 @@ def scale_of(quality: float) -> float:
 
 
 def rounded(steps: Array) -> Array:
+    """Steps rounded to the whole numbers from 1 to 255 that a baseline JPEG allows."""
     return np.floor(steps + 0.5).clip(1, 255)
 
 
 def standard(quality: float) -> Array:
+    """libjpeg's tables for Y, Cb and Cr at a quality factor."""
     return rounded(STANDARD * scale_of(quality))
 
 
@@ -78,5 +81,8 @@ def estimate_quality(steps: Array) -> int:
 
 
 def multiples(wanted: Array, source: Array) -> Array:
-    """The largest multiples of the source's steps that are not above the wanted (equation 5)."""
+    """The largest multiples of the source's steps that are not above `wanted` (equation 5).
+
+    No result is smaller than the source's own step.
+    """
     return np.maximum(wanted // source, 1) * source

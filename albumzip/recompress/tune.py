@@ -21,14 +21,18 @@ _OFF_GRID = 4  # on the source's own grid, tables would just learn that one came
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """What one photo taught: of its luma, then of its chroma if it has any."""
+class AnnealedPhoto:
+    """One photo's sample planes and the tables annealed on each: luma, then any chroma."""
 
     planes: list[Array]
     annealed: list[Annealed]
 
 
-def study(data: bytes, quality: int, rule: int, iterations: int, seed: int) -> Lesson:
+def study(data: bytes, quality: int, rule: int, iterations: int, seed: int) -> AnnealedPhoto:
+    """Anneal tables on a sample of one JPEG, from the standard tables at `quality`.
+
+    `rule` is a key of `anneal.RULES`.
+    """
     form = form_of(data, Parsed.of(data).layout)
     if min(form.width, form.height) < _SMALLEST_SIDE:
         raise UnsuitableError("too small to learn from")
@@ -44,16 +48,16 @@ def study(data: bytes, quality: int, rule: int, iterations: int, seed: int) -> L
         anneal.anneal(Plane(plane), component, quality, anneal.RULES[rule], iterations, seed)
         for component, plane in enumerate(planes)
     ]
-    return Lesson(planes, annealed)
+    return AnnealedPhoto(planes, annealed)
 
 
-def conclude(lessons: list[Lesson], quality: int) -> tuple[Tables, float]:
+def conclude(photos: list[AnnealedPhoto], quality: int) -> tuple[Tables, float]:
     """The median tables, and the share of luma bits that they save on these photos."""
     steps = tables.standard(quality)[:2]
     for component in (0, 1):
-        if best := [each.annealed[component].best for each in lessons if each.planes[component:]]:
+        if best := [each.annealed[component].best for each in photos if each.planes[component:]]:
             steps[component] = anneal.median_table(best)
-    planes = [Plane(lesson.planes[0]) for lesson in lessons]
+    planes = [Plane(photo.planes[0]) for photo in photos]
     saving = np.median([plane.saving(0, plane.measure(steps[0]), quality) for plane in planes])
     luma, chroma = (tuple(map(tuple, tables.to_rows(t).astype(int).tolist())) for t in steps)
     return Tables(quality, luma, chroma), float(saving)

@@ -21,11 +21,14 @@ _LARGEST_PROFILE = 1 << 24
 
 @dataclass(frozen=True)
 class Bitmap:
+    """The pixels of an image, with its colour profile."""
+
     pixels: Array  # 8-bit: rows, columns, and one or three channels
     profile: bytes = b""  # ICC
 
 
 def encode(bitmap: Bitmap, codewords: int = 1024, block: int = 4) -> bytes:
+    """Code a bitmap as a vq file, with up to `codewords` squares of `block` pixels a side."""
     height, width, channels = bitmap.pixels.shape
     if not _is_valid(width, height, channels, block, codewords, len(bitmap.profile)):
         raise AlbumzipError("its size, or that of the blocks or the codebook, is over the limit")
@@ -49,6 +52,7 @@ def encode(bitmap: Bitmap, codewords: int = 1024, block: int = 4) -> bytes:
 
 
 def decode(data: bytes) -> Bitmap:
+    """The bitmap in a vq file. Raises DamageError if the file is damaged."""
     if not data.startswith(_MAGIC) or len(data) < 5:
         raise AlbumzipError("not a file of albumzip vq")
     if data[4] != _VERSION:
@@ -77,6 +81,7 @@ def decode(data: bytes) -> Bitmap:
 
 
 def _is_valid(width: int, height: int, channels: int, block: int, words: int, profile: int) -> bool:
+    """Whether the fields of a header are within the format's limits. `profile` is a length."""
     return (
         0 < width * height <= MAX_PIXELS
         and max(width, height) < 1 << 16

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from albumzip.disk import names
 from albumzip.errors import AlbumzipError
-from albumzip.web.index import Item
+from albumzip.web.index import GalleryItem
 from albumzip.web.library import Library
 
 _MISSING = "NOT INCLUDED.txt"
@@ -17,7 +17,10 @@ _ZIP_TIMES = (315_705_600, 4_354_646_400)  # 1980 to 2107
 
 
 def attachment(name: str) -> dict[str, str]:
-    """RFC 6266. The name is percent-encoded, so nothing in it can end the header."""
+    """The header that makes a browser save a reply under this name, by RFC 6266.
+
+    The name is percent-encoded, so nothing in it can end the header.
+    """
     shown = names.printable(name)
     plain = re.sub(r"[^\w .()-]", "_", shown, flags=re.ASCII)
     value = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(shown, safe='')}"
@@ -25,7 +28,7 @@ def attachment(name: str) -> dict[str, str]:
 
 
 class _Sink(io.RawIOBase):
-    """Cannot seek, so zipfile writes each member in one pass."""
+    """A stream that collects what zipfile writes. It cannot seek, so each member takes one pass."""
 
     def __init__(self) -> None:
         self._pieces: list[bytes] = []
@@ -35,12 +38,17 @@ class _Sink(io.RawIOBase):
         return len(data)
 
     def take(self) -> bytes:
-        taken, self._pieces = b"".join(self._pieces), []
-        return taken
+        """Return the bytes that were written since the last call, and forget them."""
+        data, self._pieces = b"".join(self._pieces), []
+        return data
 
 
-def zipped(library: Library, items: Iterable[Item]) -> Iterator[bytes]:
-    """Damaged files are left out and listed. Damage inside a large one breaks off the stream."""
+def zipped(library: Library, items: Iterable[GalleryItem]) -> Iterator[bytes]:
+    """Yield the files as one ZIP stream.
+
+    Damaged files are left out and listed in a text file. Damage inside a large file breaks the
+    stream off.
+    """
     sink, missing = _Sink(), []
     with zipfile.ZipFile(sink, "w") as bundle:
         for item in items:

@@ -1,4 +1,4 @@
-"""What every request passes first: the Host and Origin headers, and a token."""
+"""The checks that every request passes first: its Host and Origin headers, and its token."""
 
 import ipaddress
 import re
@@ -29,23 +29,25 @@ Host = tuple[str, int | None]  # a name, and a port if one is given
 
 
 def allowed_host(text: str) -> Host:
-    """As a user typed it, perhaps as a link."""
+    """Parse a value of --allow-host, which a user may have typed as a link."""
     host = _parsed(re.sub(r"^https?://|/$", "", text.strip().lower()))
-    if not host[0] and not (host := _parsed(f"[{text.lower()}]"))[0]:  # a bare IPv6 address
+    if not host[0] and not (host := _parsed(f"[{text.lower()}]"))[0]:  # IPv6 without brackets
         raise AlbumzipError(f"{text}: --allow-host takes a name, or NAME:PORT")
     return host
 
 
 def _parsed(host: str) -> Host:
+    """Split a Host header into its name and port. The name is "" if the header is malformed."""
     match = _HOST.fullmatch(host)
     return (match[1] or match[2], int(match[3]) if match[3] else None) if match else ("", None)
 
 
 class Guard:
-    """A token in the address earns a cookie, which the page's own requests then carry.
+    """ASGI middleware that refuses foreign or unauthorized requests, and adds security headers.
 
-    Browsers send a cookie to every port of a host. So it is no token itself, and it counts
-    only for requests that the page or the user made.
+    A token in the address earns a cookie, which the page's own requests then carry. Browsers send a
+    cookie to every port of a host. So the cookie is no token itself, and it counts only for
+    requests that the page or the user made.
     """
 
     def __init__(
@@ -81,6 +83,10 @@ class Guard:
         await (refusal or self._app)(scope, receive, send_with_headers)
 
     def _refusal(self, request: Request, linked: bool) -> JSONResponse | None:
+        """The error to reply with, or None if the request may pass.
+
+        `linked`: its URL has a valid token.
+        """
         host, origin = request.headers.get("host", "").lower(), request.headers.get("origin")
         if not self._is_own(host):
             return JSONResponse({"detail": "unknown Host header; see --allow-host"}, 403)
@@ -99,7 +105,10 @@ class Guard:
         return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})
 
     def _is_own_origin(self, origin: str, host: str) -> bool:
-        """A proxy may put its own address in the Host header, or drop the port from it."""
+        """Whether an Origin header names this server, directly or through an allowed proxy.
+
+        A proxy may put its own address in the Host header, or drop the port from it.
+        """
         scheme, _, rest = origin.partition("://")
         if scheme not in _USUAL_PORTS:
             return False
@@ -111,7 +120,10 @@ class Guard:
         return (name, None) in self._allowed and not (name == own_name and own_port)
 
     def _is_own(self, host: str) -> bool:
-        """A page elsewhere can point its own name at this machine, but not an address."""
+        """Whether a Host header names this server.
+
+        A page elsewhere can point its own name at this machine, but not an IP address.
+        """
         name, _ = _parsed(host)
         try:
             address = ipaddress.ip_address(name)
@@ -121,5 +133,6 @@ class Guard:
 
 
 def _is_among(given: str | None, secrets_: Sequence[str]) -> bool:
+    """Whether a string is one of the secrets. Each comparison takes constant time."""
     word = (given or "").encode(errors="replace")
     return any(secrets.compare_digest(word, each.encode(errors="replace")) for each in secrets_)

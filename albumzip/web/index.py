@@ -9,10 +9,10 @@ from hashlib import sha256
 from typing import Literal
 
 from albumzip.archive import dates
-from albumzip.archive.catalog import Catalog, Copy
+from albumzip.archive.catalog import Catalog
 from albumzip.archive.listing import describe
 from albumzip.archive.naming import names_of
-from albumzip.archive.packreader import Pack
+from albumzip.archive.packreader import Pack, StoredContent
 from albumzip.archive.records import Entry
 from albumzip.photo.kinds import kind_of
 from albumzip.reports import FileInfo
@@ -24,25 +24,29 @@ _PATIENCE = 1.5  # seconds to wait for the dates before going on without them
 
 
 def id_of(path: str) -> str:
-    """Addresses hold this, and never a name."""
+    """The id that stands for a path in URLs, so that no URL holds a file's name."""
     return sha256(os.fsencode(path)).hexdigest()[:20]
 
 
 @dataclass(slots=True, eq=False)
-class Item:
+class GalleryItem:
+    """One file as the gallery shows it. `stored` is None if its data is missing."""
+
     id: str
     name: str  # the path that extraction gives it
     info: FileInfo
     entry: Entry
-    copy: Copy | None
+    stored: StoredContent | None
     date: str  # ISO 8601, on the camera's clock or else the file's
 
     @property
     def content(self) -> str:
+        """The hash of the file's content."""
         return self.entry.content or ""
 
     @property
     def kind(self) -> Literal["photo", "video", "other"]:
+        """What the gallery shows the file as. A lossy file is a photo whatever its name."""
         kind = kind_of(self.info.path)
         if kind == "other" and self.info.score is None:
             return "other"
@@ -51,6 +55,8 @@ class Item:
 
 @dataclass(slots=True)
 class Folder:
+    """A folder of the gallery, with its subfolders."""
+
     path: str
     files: int = 0  # with those of its subfolders
     children: list["Folder"] = field(default_factory=list)
@@ -60,14 +66,19 @@ class Folder:
 class Node:
     """A picture of a tree. It has no item if its photo was removed or replaced."""
 
-    item: Item | None
+    item: GalleryItem | None
     parent: int | None  # among the nodes, which are in depth-first order
 
 
-class Index:
+class GalleryIndex:
+    """The files of one catalog by id, with their folders, trees and filtered listings.
+
+    `select` is `_select` behind a cache. Capture times of format 1 are read in the background.
+    """
+
     def __init__(self, catalog: Catalog | None) -> None:
         self.catalog = catalog
-        self.items: dict[str, Item] = {}
+        self.items: dict[str, GalleryItem] = {}
         if catalog:
             names = names_of(catalog.select())
             versions = [version for version in names if version.entry.content]
@@ -75,7 +86,9 @@ class Index:
             for version, info in zip(versions, infos, strict=True):
                 entry, name = version.entry, names[version]
                 date = info.taken or dates.of_file(entry.mtime_ns)
-                item = Item(id_of(name), name, info, entry, catalog.best(entry.content), date)
+                item = GalleryItem(
+                    id_of(name), name, info, entry, catalog.best(entry.content), date
+                )
                 self.items[item.id] = item
         self._forget_orders()
         self._dating = threading.Thread(target=self._read_dates, daemon=True)
@@ -84,11 +97,12 @@ class Index:
 
     @property
     def is_dating(self) -> bool:
+        """Whether capture times are still being read in the background."""
         return self._dating.is_alive()
 
     @cached_property
     def folders(self) -> dict[str, Folder]:
-        """By id. That of the root is empty."""
+        """All folders by id. The root's id is ""."""
         counts = Counter(item.info.path.rpartition("/")[0] for item in self.items.values())
         by_path = {"": Folder("")}
         for path, count in sorted(counts.items()):
@@ -105,14 +119,14 @@ class Index:
 
     @cached_property
     def trees(self) -> list[list[Node]]:
-        """Those with more than one picture, the largest first."""
-        owners: dict[tuple[Pack, int], Item] = {}
+        """The reference trees that have more than one picture, the largest first."""
+        owners: dict[tuple[Pack, int], GalleryItem] = {}
         lines: dict[tuple[Pack, int], set[tuple[int, ...]]] = defaultdict(set)
         for item in self.items.values():
-            if item.copy and (picture := item.copy.content.picture) is not None:
-                pack = item.copy.pack
-                owners.setdefault((pack, picture), item)
-                if len(line := pack.ancestry(picture)) > 1:
+            if item.stored and (picture := item.stored.content.picture):
+                pack = item.stored.pack
+                owners.setdefault((pack, picture.number), item)
+                if len(line := pack.ancestry(picture.number)) > 1:
                     lines[pack, line[0]].update(line[: end + 1] for end in range(len(line)))
         trees = []
         for (pack, _), members in lines.items():
@@ -122,7 +136,8 @@ class Index:
 
     def _select(
         self, folder: str, period: str, words: str, order: Order, only_media: bool
-    ) -> list[Item]:
+    ) -> list[GalleryItem]:
+        """The files under a folder whose date starts with `period` and whose name has `words`."""
         prefix, words = f"{folder}/" if folder else "", words.casefold()
         items = [
             item
@@ -139,14 +154,18 @@ class Index:
         return items
 
     def _forget_orders(self) -> None:
+        """Give `select` an empty cache."""
         self.select = lru_cache(12)(self._select)
 
     def _read_dates(self) -> None:
-        """The order changes once, at the end, so that pages of one listing fit together."""
+        """Read the capture times that format 1 does not record, and set the items' dates.
+
+        The order changes once, at the end, so that the pages of one listing fit together.
+        """
         items = [item for item in self.items.values() if dates.is_undated(item.entry)]
         found = {}
-        for chunk in read_dates({item.content: item.copy for item in items if item.copy}):
+        for chunk in read_dates({item.content: item.stored for item in items if item.stored}):
             found.update(chunk)
         for item in items:
-            item.date = dates.spelled(found.get(item.content)) or item.date
+            item.date = dates.to_iso(found.get(item.content)) or item.date
         self._forget_orders()

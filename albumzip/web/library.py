@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.holding import sha256
-from albumzip.archive.photo import LossyPhoto
-from albumzip.archive.reader import Reader
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.hashing import sha256
+from albumzip.archive.ranges import RangeReader
+from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
 from albumzip.codec import exact
-from albumzip.codec.stored import Packed
+from albumzip.codec.stored import Stream
 from albumzip.disk import names, scan
 from albumzip.disk.previews import Previews
 from albumzip.errors import AlbumzipError, cause
@@ -23,7 +22,7 @@ from albumzip.photo import exif
 from albumzip.photo.kinds import kind_of, suffix_of
 from albumzip.system import local_path
 from albumzip.web import preview
-from albumzip.web.index import Index, Item
+from albumzip.web.index import GalleryIndex, GalleryItem
 from albumzip.web.ranges import Seekable
 from albumzip.workers.pool import Pool
 
@@ -32,6 +31,8 @@ _MUCH_LEPTON = 200_000
 
 
 class Library:
+    """The web app's access to the archive's files, their previews and their originals."""
+
     def __init__(self, store: Store | None, originals: Path | None, pool: Pool) -> None:
         self.store, self.originals, self.pool = store, originals, pool
         self._lock = threading.Lock()
@@ -39,33 +40,32 @@ class Library:
         self._previews = Previews(store.root) if store else None
         self.refresh()
 
-    def refresh(self) -> Index:
-        """Take in what a `pack` or `compact` has done meanwhile."""
+    def refresh(self) -> GalleryIndex:
+        """Return the index, after rebuilding it if a `pack` or `compact` has changed the packs."""
         with self._lock:
             packs = self.store.pack_paths() if self.store else []
             if packs != self._packs:
-                catalog = Catalog(self.store) if self.store else None
+                catalog = Catalog.read(self.store) if self.store else None
                 if catalog and self._previews:
-                    self.reader = Reader(catalog, self.pool.count, self._unpack, _CACHE_BYTES)
+                    self.reader = RangeReader(catalog, self.pool.count, self._unpack, _CACHE_BYTES)
                     self._previews.keep_only(catalog.named)
-                self.index, self._packs = Index(catalog), packs
+                self.index, self._packs = GalleryIndex(catalog), packs
             return self.index
 
-    def pieces(self, item: Item) -> Iterator[bytes]:
+    def pieces(self, item: GalleryItem) -> Iterator[bytes]:
         """The file as `extract` writes it. A large one may raise DamageError at its end."""
         assert self.index.catalog
-        rebuilder = Rebuilder(self.index.catalog, self._unpack, threads=self.pool.threads)
-        opened = rebuilder.open(item.content)
-        if rebuilder.degraded:
-            raise rebuilder.degraded
-        return iter([opened.file()]) if isinstance(opened, LossyPhoto) else opened
+        reader = FileReader(self.index.catalog, self._unpack, threads=self.pool.threads)
+        return iter(reader.rebuild(item.content).at_best().pieces)
 
-    def read(self, item: Item) -> bytes:
+    def read(self, item: GalleryItem) -> bytes:
+        """The whole file in memory, as `extract` writes it. A very large file is refused."""
         if item.info.original_bytes > MAX_JPEG_BYTES:
             raise AlbumzipError("it is too large to show")
         return self.reader.read(item.content, 0, MAX_JPEG_BYTES)
 
-    def preview(self, item: Item, side: int) -> bytes:
+    def preview(self, item: GalleryItem, side: int) -> bytes:
+        """Make a JPEG of a photo or video, at most `side` pixels long, and add it to the cache."""
         if item.kind == "video":
             file = Seekable(partial(self.reader.read, item.content), self.reader.size(item.content))
             data = preview.of_video(cast(BinaryIO, file), suffix_of(item.info.path), side)
@@ -75,19 +75,25 @@ class Library:
             self._previews.put(item.content, side, data)
         return data
 
-    def cached_preview(self, item: Item, side: int) -> bytes | None:
+    def cached_preview(self, item: GalleryItem, side: int) -> bytes | None:
         return self._previews.get(item.content, side) if self._previews else None
 
-    def captions(self, item: Item) -> dict[str, str]:
-        """The start of a JPEG's stored data has its EXIF. Other photos may have to be read."""
-        found = exif.captions(item.copy.leading_bytes()) if item.copy else {}
+    def captions(self, item: GalleryItem) -> dict[str, str]:
+        """The EXIF facts to show beside a photo, by label.
+
+        The start of a JPEG's stored data has its EXIF. Other photos may have to be read whole.
+        """
+        found = exif.captions(item.stored.leading_bytes()) if item.stored else {}
         if kind_of(item.info.path) in ("HEIC", "RAW", "TIFF") and "Exposure" not in found:
             with suppress(AlbumzipError):
                 return exif.captions(self.read(item))
         return found
 
-    def original(self, item: Item) -> bytes:
-        """Only the very file that was packed. Any other would make a comparison a lie."""
+    def original(self, item: GalleryItem) -> bytes:
+        """Read an item's original from the folder of originals.
+
+        The file must be the very one that was packed, or a comparison would mislead.
+        """
         if not self.originals:
             raise AlbumzipError("start albumzip serve with --originals DIR to compare")
         if not names.is_safe(item.info.path):
@@ -107,8 +113,11 @@ class Library:
             raise AlbumzipError("the file among the originals is not the one that was packed")
         return data
 
-    def _unpack(self, packed: Packed) -> bytes:
-        """Lepton holds the interpreter's lock, which would stall every other request."""
+    def _unpack(self, packed: Stream) -> bytes:
+        """Decode a stream, on a worker if it has much Lepton data.
+
+        Lepton holds the interpreter's lock, which would stall every other request.
+        """
         if sum(blob.size for blob in packed.blobs if blob.codec == "lepton") > _MUCH_LEPTON:
             return self.pool.submit(exact.unpack, packed).result()
         return exact.unpack(packed)

@@ -1,4 +1,4 @@
-"""An original beside its restored copy. It touches no disk."""
+"""The pixels of an original beside those of its restored copy. Nothing here touches the disk."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from albumzip.quality.ssimulacra2 import score
 
 @dataclass(frozen=True)
 class Pair:
-    """An original and its restored copy, upright."""
+    """The upright pixels of an original and its restored copy, and the worst region's place."""
 
     original: Array
     restored: Array
@@ -18,6 +18,7 @@ class Pair:
 
     @classmethod
     def read(cls, original: bytes, restored: bytes) -> "Pair":
+        """Decode and score two JPEGs, and turn both upright by the original's orientation."""
         pixels = source.read_rgb(original), source.read_rgb(restored)
         (x, y), (height, width) = score(*pixels).worst_at, pixels[0].shape[:2]
         turn = exif.orientation(original)
@@ -31,4 +32,5 @@ class Pair:
 
 
 def worst_at(original: bytes, restored: bytes) -> tuple[int, int]:
+    """The x and y, in the upright photo, of the region where the restored JPEG scores worst."""
     return Pair.read(original, restored).worst_at

@@ -32,7 +32,10 @@ _ORIENTATION, _PLAIN_TRANSFER = 0x0112, 13
 
 
 def of_photo(data: bytes, side: int, is_raw: bool = False) -> bytes:
-    """A RAW file shows the largest JPEG that its camera put in. Without one, it is developed."""
+    """A JPEG preview of a photo, at most `side` pixels long.
+
+    A RAW file shows the largest JPEG that its camera put in. Without one, it is developed.
+    """
     with _refusing():
         if is_heic(data):
             image = _heic(data)
@@ -46,7 +49,7 @@ def of_photo(data: bytes, side: int, is_raw: bool = False) -> bytes:
 
 
 def of_video(file: BinaryIO, suffix: str, side: int) -> bytes:
-    """Its first frame."""
+    """A JPEG preview of a video's first frame, at most `side` pixels long."""
     with _refusing(), av.open(file, "r", format=_CONTAINERS.get(suffix, "mov")) as video:
         stream = video.streams.video[0]
         stream.codec_context.options = {"max_pixels": str(MAX_HEVC_PIXELS)}
@@ -57,13 +60,14 @@ def of_video(file: BinaryIO, suffix: str, side: int) -> bytes:
 
 
 def full_size(preview: bytes) -> str:
-    """That of the picture that it was scaled from, as in 4032x3024."""
+    """The size of the image that a preview was scaled from, such as "4032x3024"."""
     with _refusing(), Image.open(io.BytesIO(preview), formats=["JPEG"]) as image:
         return image.info["comment"].decode()
 
 
 @contextmanager
 def _refusing() -> Iterator[None]:
+    """Turn whatever a decoder raises into an UnsuitableError that says there is no preview."""
     try:
         yield
     except Exception as error:  # decoders raise nearly anything on odd files
@@ -73,6 +77,7 @@ def _refusing() -> Iterator[None]:
 
 
 def _scaled(data: bytes, side: int, turn: int = 1) -> bytes:
+    """A preview of a file that Pillow reads. A `turn` above 1 overrules its EXIF orientation."""
     with Image.open(io.BytesIO(data), formats=common_formats()) as opened:
         size, tags = opened.size, opened.getexif()
         if turn > 1:
@@ -84,6 +89,7 @@ def _scaled(data: bytes, side: int, turn: int = 1) -> bytes:
 
 
 def _saved(image: Image.Image, size: tuple[int, int], side: int) -> bytes:
+    """Scale an image down to `side`, and save it as a JPEG whose comment holds the full `size`."""
     profile = image.info.get("icc_profile") if image.mode != "CMYK" else None
     image, out = flattened(image), io.BytesIO()
     image.thumbnail((side, side))
@@ -92,7 +98,10 @@ def _saved(image: Image.Image, size: tuple[int, int], side: int) -> bytes:
 
 
 def _heic(data: bytes) -> Image.Image:
-    """A crop by `clap` is not applied. High dynamic range is not mapped, and looks flat."""
+    """Decode a HEIC's main image, upright.
+
+    A crop by `clap` is not applied. High dynamic range is not mapped, and looks flat.
+    """
     main = MainImage.read(data, to_view=True)
     decoded = Decoded.of(main, to_view=True)
     signal = replace(main.signal or decoded.own_signal, transfer=_PLAIN_TRANSFER)
@@ -102,7 +111,10 @@ def _heic(data: bytes) -> Image.Image:
 
 
 def _developed(data: bytes, side: int) -> bytes | None:
-    """None if LibRaw is not installed, or does not know the file."""
+    """A preview from a RAW file's sensor data.
+
+    None if LibRaw is missing or cannot develop the file.
+    """
     try:
         import rawpy
     except ImportError:
@@ -118,7 +130,7 @@ def _developed(data: bytes, side: int) -> bytes | None:
 
 
 def _embedded(data: bytes) -> Iterator[bytes]:
-    """The largest first."""
+    """The JPEGs inside a RAW file, the largest first."""
     found, start = [], 0
     for _ in range(_MOST_CANDIDATES):
         if (start := data.find(segments.MAGIC, start + 1)) < 0:

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from fastapi import HTTPException
 from fastapi.responses import StreamingResponse
 
-Read = Callable[[int, int], bytes]  # from a start, at most this many
+Read = Callable[[int, int], bytes]  # takes a start and the most bytes to read
 
 _STEP = 1 << 20
 _RANGE = re.compile(r"bytes=(\d{0,19})-(\d{0,19})", re.ASCII)
 
 
 def span(header: str, size: int) -> tuple[int, int] | None:
-    """A start and a stop. None for a Range header that a server may ignore, by RFC 9110."""
+    """The start and stop that a Range header asks for, or None if RFC 9110 lets us ignore it."""
     match = _RANGE.fullmatch(header.strip())
     first, last = match.groups() if match else ("", "")
     if not (first or last) or (first and last and int(first) > int(last)):
@@ -26,7 +26,11 @@ def span(header: str, size: int) -> tuple[int, int] | None:
 
 
 def ranged(read: Read, size: int, header: str, kind: str) -> StreamingResponse:
-    """The first bytes are read at once, so that damage there is an error with a reason."""
+    """A reply with the whole file, or with the part that the Range `header` asks for.
+
+    `kind` is the media type. The first bytes are read at once, so that damage there is an error
+    with a reason.
+    """
     asked = span(header, size)
     start, stop = asked or (0, size)
     first = read(start, min(_STEP, stop - start))
@@ -43,6 +47,8 @@ def ranged(read: Read, size: int, header: str, kind: str) -> StreamingResponse:
 
 
 class Seekable(io.RawIOBase):
+    """A read-only file object over a function that reads ranges."""
+
     def __init__(self, read: Read, size: int) -> None:
         self._read, self._size, self._at = read, size, 0
 

@@ -1,6 +1,7 @@
 """Putting the app together, and running it."""
 
 import ipaddress
+import mimetypes
 import secrets
 import socket
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from albumzip.disk import scan
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError, DamageError, cause
 from albumzip.limits import MAX_PIXELS
-from albumzip.web.blind.session import Tests
+from albumzip.web.blind.session import BlindTestRunner
 from albumzip.web.guard import Guard, allowed_host
 from albumzip.web.library import Library
 from albumzip.web.routes import blind, gallery, shrink
@@ -30,15 +31,24 @@ from albumzip.workers.opening import open_pool
 from albumzip.workers.pool import Pool, PoolLostError
 
 _STATIC = Path(__file__).with_name("static")
+# Windows' registry can give these other types, and a browser then refuses the file.
+_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 
 
 @dataclass(frozen=True)
 class Options:
+    """The command line's options for `serve`."""
+
     archive: Path | None
     originals: Path | None
     host: str
     port: int
-    names: tuple[str, ...]  # that it may be reached by, beside its addresses
+    names: tuple[str, ...]  # host names that the server may be reached by, beside its addresses
     token: str | None
     max_upload: int
     jobs: int | None
@@ -46,7 +56,10 @@ class Options:
 
 
 def serve(options: Options, announce: Callable[[str, bool], None]) -> None:
-    """`announce` gets the link, and whether only this machine can use it."""
+    """Run the web app until Ctrl-C.
+
+    `announce` gets the link to open, and whether only this machine can use it.
+    """
     Image.MAX_IMAGE_PIXELS = MAX_PIXELS // 2  # it refuses twice this
     allowed = {allowed_host(name) for name in options.names}
     store = Store.open(options.archive) if options.archive else None
@@ -95,7 +108,11 @@ def _app(library: Library, pool: Pool, max_upload: int) -> FastAPI:
     bearer = Depends(HTTPBearer(auto_error=False))  # for the documentation; Guard checks it
     app.include_router(shrink.router(pool, max_upload), dependencies=[bearer])
     app.include_router(gallery.router(library), prefix="/ui", include_in_schema=False)
-    app.include_router(blind.router(Tests(library, pool)), prefix="/ui", include_in_schema=False)
+    app.include_router(
+        blind.router(BlindTestRunner(library, pool)), prefix="/ui", include_in_schema=False
+    )
+    for suffix, media_type in _TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app.mount("/static", StaticFiles(directory=_STATIC))
 
     @app.get("/", include_in_schema=False)
@@ -109,6 +126,7 @@ def _app(library: Library, pool: Pool, max_upload: int) -> FastAPI:
 
 
 async def _explain(_: Request, error: Exception) -> JSONResponse:
+    """Turn an error into a JSON reply with its message and a fitting status."""
     status, message, headers = 500, cause(error), None
     if isinstance(error, RequestValidationError):
         status = 422

@@ -23,7 +23,10 @@ _LOG = logging.getLogger("albumzip")
 
 
 class DaskPool:
-    """The scheduler keeps each task until it is done, and runs a lost worker's tasks again."""
+    """A Pool whose tasks run on a Dask cluster.
+
+    The scheduler keeps each task until it is done, and runs a lost worker's tasks again.
+    """
 
     task_memory = 1 << 62  # Dask watches its workers' memory
     threads = 1
@@ -47,6 +50,7 @@ class DaskPool:
 
     @property
     def count(self) -> int:
+        """The number of the cluster's threads, counted anew every few seconds. It is at least 1."""
         if time.monotonic() - self._counted > _RECOUNT:
             try:
                 count = sum(self._client.nthreads().values())
@@ -61,7 +65,7 @@ class DaskPool:
         return self._waiting.submit(self._run, function, arguments)
 
     def preload(self, module: str, tasks: int) -> None:
-        """A cluster's workers outlive a run, and keep what they have loaded."""
+        """Do nothing: a cluster's workers outlive a run, and keep what they have loaded."""
 
     def __enter__(self) -> "DaskPool":
         return self
@@ -73,6 +77,7 @@ class DaskPool:
             raise AlbumzipError(f"{self._address}: {error}; what was finished is kept") from error
 
     def _run(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        """Run one task on the cluster, and wait for its result."""
         from distributed import KilledWorker
 
         # Dask would search plain arguments for its own kinds of task, and rebuild them.
@@ -91,7 +96,10 @@ class DaskPool:
         return result
 
     def _result(self, future: Any) -> Any:
-        """Dask never ends a task that it was given while it tried in vain to reconnect."""
+        """Wait for a Dask future, but give up once the client has closed.
+
+        Dask never ends a task that it was given while it tried in vain to reconnect.
+        """
         while self._client.status not in ("closing", "closed"):
             try:
                 return future.result(timeout=_RECOUNT)
@@ -102,6 +110,7 @@ class DaskPool:
 
 
 def _on_worker(expected: str, task: bytes) -> tuple[Any, AlbumzipError | None]:
+    """Run a pickled task on a Dask worker, which must have the `expected` version of albumzip."""
     if (found := version("albumzip")) != expected:
         raise RuntimeError(f"a worker has albumzip {found}, not {expected}")
     os.environ.update(ONE_THREAD)  # before the task loads its libraries

@@ -28,7 +28,7 @@ _WORKER_BYTES = 400 << 20  # with the libraries loaded and nothing to do
 
 
 def worker_count(jobs: int | None, task_bytes: int = 0) -> int:
-    """The number asked for, or as many as both the cores and the memory allow."""
+    """The number of workers: `jobs` if given, or as many as both the cores and the memory allow."""
     if jobs is not None:
         if jobs < 1:
             raise AlbumzipError(f"jobs must be at least 1, not {jobs}")
@@ -37,7 +37,10 @@ def worker_count(jobs: int | None, task_bytes: int = 0) -> int:
 
 
 class Workers:
-    """Runs functions of importable modules. Processes start when they are first needed."""
+    """A Pool of local processes, which start when they are first needed.
+
+    A task must be a function of an importable module.
+    """
 
     is_local = True
 
@@ -76,6 +79,7 @@ class Workers:
             process.wait()
 
     def _run(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        """Run a task in this thread's process, and once more in a new process if that one dies."""
         for _ in range(2):  # the first death may be none of the task's doing
             process = self._process()
             assert process.stdin and process.stdout
@@ -93,6 +97,7 @@ class Workers:
         raise WorkerCrashError(f"a worker crashed (status {process.returncode})")
 
     def _process(self) -> subprocess.Popen[bytes]:
+        """The worker process of the calling thread. It is started if it is not running."""
         with self._lock:
             if self._closed:
                 raise WorkerCrashError("the workers were stopped")
@@ -107,6 +112,7 @@ def _load(module: str) -> None:
 
 
 def _start() -> subprocess.Popen[bytes]:
+    """Start a worker process that reads tasks from its standard input."""
     # Without these, glibc hands every freed strip of the metric back to the kernel.
     keep_memory = {
         "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
@@ -123,7 +129,10 @@ def _start() -> subprocess.Popen[bytes]:
 
 
 def serve() -> None:
-    """A worker's life. It ends as soon as its parent does, even in the middle of a task."""
+    """The main loop of a worker: read pickled tasks, run them, and write their results.
+
+    The worker ends as soon as its parent process does, even in the middle of a task.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

@@ -1,4 +1,4 @@
-"""The pool that a user's options ask for."""
+"""Opening the pool that a user's options ask for."""
 
 from contextlib import AbstractContextManager
 
@@ -8,6 +8,7 @@ from albumzip.workers.pool import Pool
 
 
 def open_pool(jobs: int | None, scheduler: str | None = None) -> AbstractContextManager[Pool]:
+    """A pool of `jobs` local workers, or the Dask cluster at the address `scheduler`."""
     if scheduler is None:
         return Workers(worker_count(jobs))
     if jobs is not None:

@@ -12,7 +12,10 @@ _END = object()
 
 
 def overlapped(runs: Iterable[Iterator[T]], at_once: Callable[[], int]) -> Iterator[T]:
-    """What chaining the runs gives. Their items wait in memory until it is their turn."""
+    """Yield the items of all runs in order, while up to `at_once()` runs work ahead in threads.
+
+    Their items wait in memory until it is their turn.
+    """
     started: deque[Iterator[T]] = deque()
     for run in runs:
         limit = at_once()
@@ -24,6 +27,7 @@ def overlapped(runs: Iterable[Iterator[T]], at_once: Callable[[], int]) -> Itera
 
 
 def _ahead(run: Iterator[T]) -> Iterator[T]:
+    """Start consuming an iterator in a thread, and return one that replays it, errors too."""
     queue: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
 
     def produce() -> None:

@@ -23,7 +23,10 @@ class PoolLostError(Exception):
 
 
 class Pool(Protocol):
-    """Where tasks run. Whatever goes wrong in a task, its future raises AlbumzipError."""
+    """The interface to workers that run tasks.
+
+    Whatever goes wrong in a task, its future raises AlbumzipError.
+    """
 
     @property
     def count(self) -> int:
@@ -31,7 +34,7 @@ class Pool(Protocol):
 
     @property
     def task_memory(self) -> int:
-        """What the tasks that run at one time may take together."""
+        """The bytes of memory that the tasks which run at one time may take together."""
 
     @property
     def threads(self) -> int:
@@ -41,15 +44,17 @@ class Pool(Protocol):
     def is_local(self) -> bool:
         """Whether the tasks share this machine's memory."""
 
-    def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]: ...
+    def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        """Have a worker call the function. The function, arguments and result must pickle."""
 
-    def preload(self, module: str, tasks: int) -> None: ...
+    def preload(self, module: str, tasks: int) -> None:
+        """Let the workers for this many tasks import a module before they need it."""
 
 
 def attempt(
     function: Callable[..., T], arguments: tuple[Any, ...]
 ) -> tuple[T | None, AlbumzipError | None]:
-    """Run a task on a worker."""
+    """Call a task's function, and return its result and None, or None and an AlbumzipError."""
     try:
         return function(*arguments), None
     except Exception as error:

@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 from albumzip.archive import manifest
 from albumzip.archive.catalog import Catalog
+from albumzip.archive.escaping import escape_path, unescape_path
 from albumzip.archive.packreader import Pack
-from albumzip.archive.spelling import from_stored, to_stored
 from albumzip.archive.store import Store
 from albumzip.disk import names
 from albumzip.errors import AlbumzipError, DamageError
 from albumzip.limits import MAX_MANIFEST_BYTES
 from tests.photos import GOLDEN
 
-PACKS = [pack for n in (1, 2) for pack in Catalog(Store.open(GOLDEN / f"format-{n}")).packs]
+PACKS = [pack for n in (1, 2) for pack in Catalog.read(Store.open(GOLDEN / f"format-{n}")).packs]
 VALUES = (
     st.none()
     | st.integers(-2, 40)
@@ -61,8 +61,8 @@ def test_a_changed_field_is_refused_or_harmless(pack, place, value):
     try:
         changed, _ = manifest.decode(iter([framed(json.dumps(document).encode())]))
         reader = Pack(pack.path, changed, pack.manifest_length)
-        for content in changed.contents:
-            assert reader.load(content).sha256 == content.sha256
+        for stored in reader.contents:
+            assert stored.load().sha256 == stored.content.sha256
     except AlbumzipError as error:
         assert str(error)
 
@@ -81,5 +81,5 @@ def test_unknown_fields_are_ignored():
 @given(st.binary())
 def test_any_name_round_trips_as_valid_unicode(raw):
     name = raw.decode("utf-8", "surrogateescape")
-    assert from_stored(to_stored(name).encode().decode()) == name
+    assert unescape_path(escape_path(name).encode().decode()) == name
     assert names.printable(name).replace("\u00a0", "").replace("\u202f", "").isprintable()

@@ -64,7 +64,7 @@ def test_an_album_moves_there_and_back(git, tmp_path):
     photos.write_tree(tmp_path / "repo", files)
     git("annex", "add")
     git("annex", "move", "--to", "az", "-J3")
-    stored = sum(map(len, photos.read_tree(tmp_path / "the remote").values()))
+    stored = sum(map(len, photos.read_tree(tmp_path / "the remote" / "keys").values()))
     assert stored < 0.9 * sum(map(len, files.values()))
     git("annex", "fsck", "--from", "az")
     git("annex", "get", "-J3")

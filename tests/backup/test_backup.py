@@ -4,6 +4,7 @@ import random
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from albumzip.backup import borg, restic, restore, staging, tools
 from albumzip.reports import no_progress
 from albumzip.settings import Request, Settings
 from tests import photos
+from tests.cli.test_other_systems import ASCII
 from tests.photos import GOLDEN
 from tools.stress.life import InProcess
 
@@ -23,7 +25,7 @@ PHOTO, OTHER = (photos.jpeg(photos.scene(name=name)) for name in ("coffee_1", "c
 
 @pytest.fixture
 def repository(program, tmp_path, monkeypatch):
-    """Named by a relative path, which holds only if albumzip keeps the tool's folder."""
+    """Make a repository at a relative path, which works only if the tool runs in our folder."""
 
     def make(tool):
         monkeypatch.chdir(tmp_path)
@@ -51,7 +53,7 @@ def stage(cli, library):
 class Copier(tools.Tool):
     """A tool whose one snapshot is a folder."""
 
-    snapshots = _create = _contents = _disown = None
+    host = snapshots = _create = _contents = _set_aside = None
 
     def __init__(self, root):
         self.root, self.fetched = root, []
@@ -91,9 +93,12 @@ def test_snapshots_restore_as_they_were_without_the_staging_archive(
     extra = ["--tag", "mine"] if name == "restic" else ["--comment", "mine"]
     assert json.loads(cli("backup", name, source, "--json", "--", *extra).stdout)["files"] == 1
     assert size_of(tmp_path / "repo") - before < len(OTHER) + 30_000
+    listing = ["ls", "latest"] if name == "restic" else ["list", f"::{tool.snapshots()[-1].name}"]
+    listing = [word.replace("{", "{{").replace("}", "}}") for word in listing]
+    assert b"/reader/weights-1.bin" in subprocess.check_output([name, *listing])
     shutil.rmtree(Path(os.environ["XDG_CACHE_HOME"], "albumzip"))
 
-    cli("backup", name, "--restore", "latest", "-o", "new")
+    assert "warning" not in cli("backup", name, "--restore", "latest", "-o", "new").stderr
     assert photos.read_tree(tmp_path / "new") == photos.read_tree(source)
     assert (tmp_path / "new/empty").is_dir() and os.readlink(tmp_path / "new/link") == "clip"
     for path in ("two.jpg", "a [1]"):
@@ -159,7 +164,7 @@ def test_the_default_staging_forgets_deleted_files_once_they_are_many(cli, libra
     cli("backup", "stage", library.source)
     (library.source / "a.jpg").unlink()
     root = Path(json.loads(cli("backup", "stage", library.source, "--json").stdout)["archive"])
-    assert size_of(root) < len(OTHER) and root.stat().st_mode & 0o077 == 0
+    assert size_of(root / "packs") < len(OTHER) and root.stat().st_mode & 0o077 == 0
     assert restored(Copier(root), tmp_path / "out") == {"b.jpg": OTHER}
 
 
@@ -236,7 +241,7 @@ def test_a_snapshot_that_lacks_packs_fails_and_is_not_the_latest(
 
 def test_only_options_that_reach_the_repository_are_used_to_look():
     words = ["-rrepo", "--exclude", "x", "-o", "a=b", "--no-cache", "--password-file=p", "-x"]
-    assert tools.picked(words, restic.Restic._access) == [words[0], *words[3:7]]
+    assert tools.picked(words, restic.Restic._access_options) == [words[0], *words[3:7]]
 
 
 def test_an_unmounted_source_is_refused_unless_one_insists(cli, library, tmp_path):
@@ -256,13 +261,13 @@ def test_a_pack_that_rotted_unnoticed_by_the_file_system_stops_the_backup(librar
     def run():
         request = Request(Settings(exact=True), says_quality=True)
         arguments = library.source, library.path, request, False, InProcess(), no_progress
-        return staging.stage(*arguments, lambda *_: taken.append(1))
+        return staging.stage(*arguments, lambda *_: snapshots.append(1))
 
-    taken = []
+    snapshots = []
     photos.write_tree(library.source, {"a.jpg": PHOTO})
     assert run().ok and run().ok
     monkeypatch.setattr(packreader, "name_for", lambda _: "as if its bytes had changed")
-    assert "damaged" in run().failures[-1].message and len(taken) == 2
+    assert "damaged" in run().failures[-1].message and len(snapshots) == 2
 
 
 def test_borg_keeps_folders_apart_whatever_their_names(cli, repository, tmp_path):
@@ -271,9 +276,20 @@ def test_borg_keeps_folders_apart_whatever_their_names(cli, repository, tmp_path
         cli("backup", "borg", photos.write_tree(tmp_path / folder, {"a": folder.encode()}))
     first, *_ = snapshots = tool.snapshots()
     assert len({each.origin for each in snapshots}) == 3 and "Фото" in first.name
-    assert first.name in cli("backup", "borg", "--restore", "latest", "-o", "new").stderr
+    refusal = cli("backup", "borg", "--restore", "latest", "-o", "new", status=2).stderr
+    assert all(each.name in refusal for each in snapshots) and not (tmp_path / "new").exists()
     cli("backup", "borg", "--restore", first.name, "-o", "old")
     assert photos.read_tree(tmp_path / "old") == {"a": "Фото".encode()}
+
+
+def test_restic_passes_over_a_newer_snapshot_of_another_host(cli, repository, library, tmp_path):
+    repository("restic")
+    photos.write_tree(library.source, {"a": b"mine"})
+    cli("backup", "restic", library.source)
+    photos.write_tree(library.source, {"a": b"theirs"})
+    cli("backup", "restic", library.source, env={**os.environ, "RESTIC_HOST": "elsewhere"})
+    assert "on elsewhere" in cli("backup", "restic", "--restore", "latest", "-o", "new").stderr
+    assert photos.read_tree(tmp_path / "new") == {"a": b"mine"}
 
 
 def test_a_backup_leaves_out_only_what_its_own_flags_say(stage, library, tmp_path):
@@ -297,3 +313,43 @@ def test_staging_of_the_first_layout_goes_on(stage, library, tmp_path):
     stage({"new": b"1"})
     assert restored(Copier(library.path), tmp_path / "out") == {"new": b"1"}
     assert library.archive.read("kept.txt") == b"kept\n" * 9
+
+
+def fake_tool(tmp_path, monkeypatch, name, script):
+    photos.write_tree(tmp_path / "bin", {name: f"#!/bin/sh\n{script}\n".encode()})
+    (tmp_path / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+
+
+@pytest.mark.parametrize("options", [[], ["-v"], ["-vv"], ["--verbose=2"]])
+def test_restic_is_never_both_quiet_and_verbose(tmp_path, monkeypatch, options):
+    fake_tool(tmp_path, monkeypatch, "restic", 'echo "$@"')
+    with (tmp_path / "said").open("w") as said:
+        restic.Restic(options, said).fetch("id", ["packs/*"], tmp_path / "into")
+    assert ("--quiet" in (tmp_path / "said").read_text().split()) == (not options)
+
+
+@pytest.mark.parametrize("status", [1, 2, 99, 100, 127, 128])
+def test_a_borg_snapshot_is_checked_after_any_warning(tmp_path, monkeypatch, status):
+    fake_tool(tmp_path, monkeypatch, "borg", f'[ "$1" != create ] || exit {status}')
+    message = "set aside" if status in (1, 100, 127) else f"status {status}"
+    with (tmp_path / "said").open("w") as said, pytest.raises(albumzip.AlbumzipError) as caught:
+        borg.Borg([], said).snapshot(tmp_path, tmp_path, [tmp_path / "said"])
+    assert message in str(caught.value)
+
+
+def test_a_restore_does_not_take_a_damaged_file_for_the_wanted_one(cli, library, tmp_path):
+    files = {"a.jpg": PHOTO, "b.jpg": OTHER}
+    photos.write_tree(library.source, files)
+    cli("backup", "stage", library.source, "--archive", library.path, "--effort", "fast")
+    photos.write_tree(tmp_path / "out", {"a.jpg": b"", "b.jpg": OTHER})
+    expected = {"a.jpg": b"", "a~1.jpg": PHOTO, "b.jpg": OTHER}
+    assert restored(Copier(library.path), tmp_path / "out") == expected
+
+
+def test_a_snapshot_with_an_accent_is_fetched_in_an_ascii_locale(tmp_path, monkeypatch):
+    fake_tool(tmp_path, monkeypatch, "restic", 'echo "$PYTHONUTF8 $@"')
+    code = "from albumzip.backup.restic import *; Restic([]).fetch('\\xe9', [], Path('into'))"
+    env = os.environ | ASCII | {"PYTHONPATH": str(Path(albumzip.__file__).parents[1])}
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env).split()
+    assert (said[0], said[-1]) == (b"1", "é".encode())

@@ -63,9 +63,9 @@ def test_a_date_outlasts_a_new_mode_and_is_read_where_format_1_lacks_it(dated):
         "06",
         None,
     ]
-    catalog = Catalog(Store.open(dated.path))
-    old = replace(catalog.latest("b/july.jpg"), tick=1, taken=None)
-    assert dates.taken(catalog, old) == "2019-07-31T23:59:59"
+    catalog = Catalog.read(Store.open(dated.path))
+    old = replace(catalog.latest("b/july.jpg"), tick=1, capture_time=None)
+    assert dates.iso_capture_time(catalog, old) == "2019-07-31T23:59:59"
 
 
 @given(st.text("0123456789-T: /x", max_size=20) | st.datetimes().map(lambda t: t.isoformat()[:19]))

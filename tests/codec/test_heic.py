@@ -16,10 +16,13 @@ import albumzip
 from albumzip.cli.pack import summary
 from albumzip.codec.heic.recode import recode
 from albumzip.codec.heic.tiles import Decoded
+from albumzip.codec.hevc import bits
+from albumzip.codec.hevc.parameters import read_sequence_set
 from albumzip.errors import UnsuitableError
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
+from albumzip.photo.heif import wrap
 from albumzip.photo.heif.boxes import make_box
-from albumzip.photo.heif.main import MainImage
+from albumzip.photo.heif.main import MainImage, Signal
 from albumzip.photo.heif.patch import with_tiles
 from albumzip.settings import Settings
 from tests import photos
@@ -79,7 +82,10 @@ def test_exiftool_reads_the_same_tags_and_its_edits_keep_the_mark(program, tmp_p
     subprocess.run([command[0], "-q", "-Rating=5", "a.heic", "b.heic"], cwd=tmp_path, check=True)
     assert recode((tmp_path / "a.heic").read_bytes(), Settings()).score.overall >= 80
     assert (
-        "before" in hold((tmp_path / "b.heic").read_bytes(), Settings(lossy_heic=True)).holding.note
+        "before"
+        in code_file(
+            (tmp_path / "b.heic").read_bytes(), Settings(lossy_heic=True)
+        ).content.reason.note
     )
 
 
@@ -97,12 +103,12 @@ KEPT = {
 
 @pytest.mark.parametrize("reason", KEPT)
 def test_what_is_not_safe_is_stored_exactly(reason):
-    outcome = hold(KEPT[reason], Settings(lossy_heic=True))
-    assert not outcome.holding.lossy and reason in outcome.holding.note
+    outcome = code_file(KEPT[reason], Settings(lossy_heic=True))
+    assert not outcome.content.lossy and reason in outcome.content.reason.note
     assert bool(outcome.warning) == (reason == "broken")
 
 
-def test_it_is_opt_in_and_remembered(library):
+def test_lossy_heic_is_opt_in_and_remembered(library):
     assert "--lossy-heic" in "".join(summary(library.pack({"a.heic": KINDS["alpha"]})))
     report = library.pack({"b.heic": GRID}, lossy_heic=True)
     assert "already held exactly" in report.warnings[0].message
@@ -132,7 +138,7 @@ def test_shrink_with_a_profile(library):
     assert albumzip.shrink(library.source, library.root / "b").results[0].method == "copied"
 
 
-def test_estimate_shows_what_it_would_save(library, cli):
+def test_estimate_shows_what_lossy_heic_would_save(library, cli):
     photos.write_tree(library.source, {"a.heic": GRID})
     exact, _, usual, _ = json.loads(cli("estimate", library.source, "--json").stdout)["estimates"]
     real = len(recode(GRID, Settings()).data)
@@ -176,4 +182,31 @@ def test_jpeg_photos_extract_as_heic(library):
         image = Image.open(io.BytesIO(wrapped))
         assert (image.info["xmp"], image.getexif()[0x010F]) == (XMP, "Maker")
         assert image.info["icc_profile"] == photos.wide_profile() and len(wrapped) < len(data)
-        assert "before" in hold(wrapped, Settings(lossy_heic=True)).holding.note
+        assert "before" in code_file(wrapped, Settings(lossy_heic=True)).content.reason.note
+
+
+def test_recoded_tiles_ask_for_a_buffer_of_one_picture():
+    image = recode(GRID, Settings()).image
+    vps, sps = bits.split_units(image.stream(image.tiles[0]))[:2]
+    reader = bits.BitReader(bits.unescape(vps[2:]))
+    reader.fixed(129)
+    assert reader.unsigned() + 1 == read_sequence_set(sps).buffer_pictures == 1
+
+
+def test_a_wrapped_photo_defers_to_its_profile_and_warns_of_android(library, caplog, monkeypatch):
+    small = photos.scene(128, 96)
+    wide = photos.jpeg(small[::-1], icc_profile=photos.wide_profile())
+    library.pack({"plain.jpg": photos.jpeg(small), "wide.jpg": wide}, strategy="intra")
+    caplog.set_level("INFO", "albumzip")
+    files = library.extracted(format="heic")
+    signals = {name: MainImage.read(data, to_view=True).signal for name, data in files.items()}
+    assert signals == {
+        "plain.jpg.heic": Signal(1, 13, 6, True),
+        "wide.jpg.heic": Signal(2, 2, 6, True),
+    }
+    assert wrap.opens_on_android("420", (3840, 2160))
+    assert not wrap.opens_on_android("420", (4032, 3024))
+    assert not wrap.opens_on_android("444", (64, 64))
+    caplog.clear()
+    monkeypatch.setattr(wrap, "_ANDROID_SIDE", 100)
+    assert library.extracted(format="heic") == files and "Android" in caplog.text

@@ -1,11 +1,15 @@
+import os
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from albumzip.codec.hevc import bits, decoder
+from albumzip.codec.hevc import bits, decoder, parameters
 from albumzip.codec.hevc.encoder import Encoder
-from albumzip.codec.hevc.picture import Picture
+from albumzip.codec.hevc.picture import HevcPicture
 from albumzip.errors import DamageError
 from albumzip.photo.planes import Planes
 from tests import photos
@@ -23,7 +27,7 @@ def pair(chroma="420", **changes):
 
 @given(st.lists(st.integers(-(2**20), 2**20), min_size=1))
 def test_exp_golomb_round_trip(numbers):
-    reader = bits.Reader(bits.aligned("".join(map(bits.signed, numbers))))
+    reader = bits.BitReader(bits.aligned("".join(map(bits.signed, numbers))))
     assert [reader.signed() for _ in numbers] == numbers
 
 
@@ -35,14 +39,14 @@ def test_escaping_round_trip(raw):
 
 @pytest.mark.parametrize("block", [8, 16])
 @pytest.mark.parametrize("chroma", ["420", "422", "444"])
-def test_quick_decoding_equals_the_standard_way(chroma, block):
+def test_quick_decoding_equals_standard_decoding(chroma, block):
     picture, reference = pair(chroma, **{"min-cu-size": block})
     quick = decoder.decode(picture, reference)
     assert quick.digest() == decoder.decode_by_standard(picture, reference).digest()
     assert np.abs(quick.y[:106, :150].astype(int) - planes(3).y).mean() < 4
 
 
-def test_the_standard_way_takes_over_if_the_quick_one_goes_wrong(monkeypatch):
+def test_standard_decoding_takes_over_if_quick_decoding_goes_wrong(monkeypatch):
     picture, reference = pair()
     expected = decoder.decode(picture, reference).digest()
     monkeypatch.setattr(decoder, "decode", lambda picture, reference: reference)
@@ -69,4 +73,50 @@ def test_a_temporary_folder_with_an_odd_name(tmp_path, monkeypatch):
 
 def test_other_units_are_refused():
     with pytest.raises(DamageError):
-        Picture.parse(pair()[0].to_bytes() * 2)
+        HevcPicture.parse(pair()[0].to_bytes() * 2)
+
+
+def test_a_read_only_frame_is_decoded_by_the_standard(monkeypatch):
+    picture, reference = pair()
+    expected = decoder.decode(picture, reference).digest()
+    real = decoder._next_frame
+
+    def read_only(*arguments):
+        frame = real(*arguments)
+        fakes = [ReadOnlyPlane(plane) for plane in frame.planes]
+        for fake, plane in zip(fakes, frame.planes, strict=True):
+            fake.width, fake.height, fake.line_size = plane.width, plane.height, plane.line_size
+        return SimpleNamespace(planes=fakes)
+
+    monkeypatch.setattr(decoder, "_next_frame", read_only)
+    assert decoder.decode(picture, reference).digest() == expected
+    assert decoder.decode_checked(picture, reference, expected).digest() == expected
+
+
+class ReadOnlyPlane(bytes):
+    pass
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it lists threads through /proc")
+def test_no_thread_of_x265_lowers_its_priority(monkeypatch):
+    priorities, split = set(), bits.split_units
+
+    def while_the_encoder_is_open(stream):
+        for thread in set(os.listdir("/proc/self/task")) - before:
+            priorities.add(os.getpriority(os.PRIO_PROCESS, int(thread)))
+        return split(stream)
+
+    picture = planes()
+    before = set(os.listdir("/proc/self/task"))
+    monkeypatch.setattr(bits, "split_units", while_the_encoder_is_open)
+    Encoder(threads=2).encode(picture, 25)
+    assert priorities == {os.getpriority(os.PRIO_PROCESS, 0)}
+
+
+def test_a_huge_picture_has_wavefronts_and_is_the_same_with_any_threads(monkeypatch):
+    monkeypatch.setattr("albumzip.codec.hevc.encoder._POOLED_PIXELS", 1000)
+    picture, reference = pair()
+    assert parameters.read_picture_set(picture.pps).has_wavefronts
+    assert Encoder(threads=4).encode(planes(3), 24, reference) == picture
+    quick = decoder.decode(picture, reference)
+    assert quick.digest() == decoder.decode_by_standard(picture, reference).digest()

@@ -14,21 +14,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from albumzip.archive.catalog import Catalog
 from albumzip.archive.decoder import Decoder
-from albumzip.archive.store import Store
 from albumzip.codec import exact
 from albumzip.codec.learned import bands, blob, pixels, weights
-from albumzip.codec.learned.coder import Coder
+from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.errors import DamageError, UnsuitableError
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.dct.writer import write_baseline
 from albumzip.photo.parsed import Parsed
 from albumzip.photo.planes import scaling
 from albumzip.settings import Effort, Settings
 from tests import photos
-from tools.plain_decoder.blob import decode as plain_decode
 
 ROOT = Path(__file__).parents[2]
 SCENE = photos.scene(397, 299, "astronaut_1")
@@ -36,7 +33,7 @@ PHOTO = photos.jpeg(SCENE)
 
 
 def coded(image, parent=None, guess=None):
-    coder = Coder(image)
+    coder = LearnedCoder(image)
     return coder.code(coder.study(parent, guess), parent)
 
 
@@ -56,14 +53,14 @@ def with_opencv(sampling):
     ],
     ids=["444", "422", "420", "grey", "restarts", "slack", "411", "440"],
 )
-def test_each_kind_comes_back(image):
+def test_each_kind_of_jpeg_comes_back(image):
     result = coded(image)
     assert exact.expand(result) == image and len(result.data) < 0.88 * len(image)
 
 
-def test_it_beats_lepton():
+def test_the_learned_coder_beats_jpeg_xl():
     data = (photos.SAMPLES / "astronaut_1.jpg").read_bytes()
-    assert len(coded(data).data) < 0.99 * len(exact.pack(Parsed.of(data)).base.data)
+    assert len(coded(data).data) < 0.96 * len(exact.pack(Parsed.of(data)).base.data)
 
 
 @settings(max_examples=25)
@@ -71,24 +68,22 @@ def test_it_beats_lepton():
     st.integers(0, 99), st.integers(64, 330), st.sampled_from([1, 30, 1023]), st.integers(1, 255)
 )
 def test_any_coefficients_come_back_with_any_weights(seed, width, largest, step):
-    chance, spectrum = (
+    rng, spectrum = (
         np.random.default_rng(seed),
         Spectrum.blank(width, 64, ((2, 2), (1, 1), (1, 1))),
     )
     shape = spectrum.blocks.shape
-    spectrum.blocks[:] = chance.integers(-largest, largest + 1, shape) * (
-        chance.random(shape) < 0.02
-    )
+    spectrum.blocks[:] = rng.integers(-largest, largest + 1, shape) * (rng.random(shape) < 0.02)
     spectrum.steps[:] = step
-    coder = Coder(write_baseline(spectrum))
-    fit = replace(coder.study(), means=chance.integers(-3, 4, (3, 128, 42)) * (seed % 2))
-    changes = chance.integers(-2, 3, weights.SHAPE, np.int8).tobytes()
+    coder = LearnedCoder(write_baseline(spectrum))
+    fit = replace(coder.study(), means=rng.integers(-3, 4, (3, 128, 42)) * (seed % 2))
+    changes = rng.integers(-2, 3, weights.SHAPE, np.int8).tobytes()
     assert exact.expand(coder.code(fit, None, changes)) == write_baseline(spectrum)
 
 
 def test_bands_and_threads_do_not_change_the_image(monkeypatch):
     monkeypatch.setattr(blob, "_BAND_PIXELS", 30_000)
-    coder = Coder(PHOTO)
+    coder = LearnedCoder(PHOTO)
     one, three = (coder.code(coder.study(), threads=n) for n in (1, 3))
     assert one == three and exact.expand(one, threads=3) == PHOTO
 
@@ -96,28 +91,27 @@ def test_bands_and_threads_do_not_change_the_image(monkeypatch):
 @pytest.mark.parametrize(
     "data",
     [
-        photos.jpeg(SCENE, progressive=True),
         photos.jpeg(SCENE, "CMYK"),
         photos.jpeg(photos.scene(2000, 24)),
     ],
-    ids=["progressive", "cmyk", "thin"],
+    ids=["cmyk", "thin"],
 )
-def test_what_it_cannot_code_falls_back(data):
+def test_an_unsupported_jpeg_falls_back_to_another_coder(data):
     with pytest.raises(UnsuitableError):
         coded(data)
-    outcome = hold(data, Settings(exact=True))
-    assert not outcome.warning and Decoder().data(outcome.holding) == data
+    outcome = code_file(data, Settings(exact=True))
+    assert not outcome.warning and Decoder().file(outcome.content)[0] == data
 
 
 def test_a_wrong_decode_is_never_kept(monkeypatch):
     monkeypatch.setattr(bands, "decode", lambda *_: None)
-    assert hold(PHOTO, Settings(exact=True)).holding.data.base.codec == "lepton"
+    assert code_file(PHOTO, Settings(exact=True)).content.data.base.codec == "jpegxl"
 
 
-def test_fast_keeps_lepton():
+def test_fast_takes_jpeg_xl():
     efforts = (Settings(exact=True, effort=effort) for effort in Effort)
-    assert [hold(PHOTO, each).holding.data.base.codec for each in efforts] == [
-        "lepton",
+    assert [code_file(PHOTO, each).content.data.base.codec for each in efforts] == [
+        "jpegxl",
         "learned",
         "learned",
     ]
@@ -134,7 +128,7 @@ def test_a_scaled_copy_costs_little_beside_its_original(method):
 
 def test_a_useless_parent_is_not_kept():
     other = pixels.of_jpeg(photos.jpeg(photos.scene(397, 299)))
-    assert not coded(PHOTO, other, np.eye(3)).leans
+    assert not coded(PHOTO, other, np.eye(3)).has_parent
 
 
 @settings(max_examples=60)
@@ -157,30 +151,6 @@ def _small():
 def test_the_starting_weights_are_those_of_the_format():
     stated = re.search(r"SHA-256 is `(\w+)`", (ROOT / "docs/coder.md").read_text())[1]
     assert hashlib.sha256(weights.STARTING.read_bytes()).hexdigest() == stated
-
-
-def test_the_plain_decoder_reads_the_golden_archive():
-    catalog, pictures, seen = Catalog(Store.open(photos.GOLDEN / "format-2")), {}, set()
-    copies = [
-        catalog.best(catalog.latest(path).content)
-        for path in catalog.history
-        if path.startswith("kin/")
-    ]
-    holdings = [
-        catalog.load(copy)[0] for copy in sorted(copies, key=lambda c: len(catalog.lineage(c)))
-    ]
-    for holding in (each for each in holdings if each.data):
-        main = holding.data.base
-        image, pictures[holding.key] = plain_decode(
-            main.data, main.weights, pictures.get(holding.parent)
-        )
-        assert hashlib.sha256(image).hexdigest()[:32] == holding.image
-        seen |= {("parent", main.leans), ("tuned", bool(main.weights))}
-        for _, preview in holding.tail.inserts if holding.tail else ():
-            data, _ = plain_decode(preview.data, preview.weights, pictures[holding.key])
-            assert Decoder().data(holding).endswith(data)
-            seen.add(("preview", preview.leans))
-    assert seen >= {("parent", True), ("parent", False), ("tuned", True), ("preview", True)}
 
 
 def test_a_processor_without_wide_vectors_decodes_the_same(tmp_path):

@@ -18,7 +18,7 @@ from albumzip.codec.deflate.recipe import recipe_of, stream_of
 from albumzip.codec.raster import blob, sections
 from albumzip.codec.stored import Blob
 from albumzip.errors import DamageError, UnsuitableError
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo import png
 from albumzip.settings import Settings
 from tests import photos
@@ -31,11 +31,11 @@ FILTERED = zlib.decompress(png.split(PLAIN)[1])
 
 
 def with_stream(stream, before=PLAIN[:33]):
-    return png.Parts(before, [7, 0, len(stream) - 7], PLAIN[-12:]).joined(stream)
+    return png.PngChunks(before, [7, 0, len(stream) - 7], PLAIN[-12:]).joined(stream)
 
 
 def interlaced():
-    header = png.Header(121, 90, 8, 3, True)
+    header = png.PngHeader(121, 90, 8, 3, True)
     rows = (row for each in header.passes for row in SCENE[each.rows, each.columns])
     fields = b"IHDR" + struct.pack(">IIBBBBB", 121, 90, 8, 2, 0, 0, 1)
     before = PLAIN[:12] + fields + zlib.crc32(fields).to_bytes(4)
@@ -75,7 +75,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_it_is_rebuilt_without_zlib(name, monkeypatch):
+def test_a_file_is_rebuilt_without_zlib(name, monkeypatch):
     coded = blob.encode(FILES[name])
     for function in ("compress", "compressobj", "decompress", "decompressobj"):
         monkeypatch.delattr(zlib, function)
@@ -85,7 +85,7 @@ def test_it_is_rebuilt_without_zlib(name, monkeypatch):
 
 
 @pytest.mark.parametrize("mode", [{}, {"exact": True, "effort": "fast"}], ids=str)
-def test_in_an_archive(library, mode, monkeypatch):
+def test_png_and_tiff_come_back_from_an_archive(library, mode, monkeypatch):
     monkeypatch.setattr("albumzip.disk.scan.PART_BYTES", 20_000)
     files = {"a.png": PLAIN, "b.tif": FILES["tiff"], "raw.nef": b"II*\0" + bytes(range(256)) * 200}
     library.pack(files, **mode)
@@ -105,7 +105,7 @@ def test_in_an_archive(library, mode, monkeypatch):
     ids=["cut off", "damaged", "claims too much", "bomb", "compressed tiff"],
 )
 def test_what_cannot_be_rebuilt_is_stored_plainly(data):
-    packed = hold(data, Settings()).holding.data
+    packed = code_file(data, Settings()).content.data
     assert packed.base.codec in ("raw", "zstd") and exact.unpack(packed) == data
 
 

@@ -33,7 +33,7 @@ def test_the_rules_are_gits(tmp_path, program, rules):
 
 
 @given(st.text(), st.text(min_size=1))
-def test_any_pattern_is_taken_or_refused(pattern, name):
+def test_any_pattern_is_accepted_or_refused(pattern, name):
     try:
         assert Excludes([pattern]).match(name, False) in (True, False)
     except AlbumzipError as error:

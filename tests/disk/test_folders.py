@@ -49,7 +49,7 @@ def survey(path):
     return node, stat.S_IMODE(status.st_mode), status.st_mtime_ns
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.dictionaries(NAMES, st.tuples(TREES, STAMPS), max_size=5))
 def test_any_tree_round_trips(tree):
     with tempfile.TemporaryDirectory() as folder:

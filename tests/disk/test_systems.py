@@ -34,7 +34,7 @@ def no_inodes(monkeypatch):
 
 @pytest.fixture
 def no_case(monkeypatch, tmp_path):
-    """A link stands for the other spelling. No listing shows it, and it is not resolved."""
+    """Fake a drive that ignores case, by a link in the other case that is hidden and unresolved."""
     (tmp_path / "photos").symlink_to("Photos")
     monkeypatch.setattr(Path, "resolve", lambda path: Path(os.path.abspath(path)))
     monkeypatch.setattr(os, "listdir", lambda p, real=os.listdir: list({*real(p)} - {"photos"}))
@@ -186,6 +186,6 @@ def test_cores_are_counted_where_the_system_has_no_affinity(monkeypatch):
 
 
 def test_a_worker_leaves_standard_input_free():
-    """NumPy's import would hang on Windows if a thread were reading it."""
+    """NumPy's import would hang on Windows if a thread were reading standard input."""
     with Workers(1) as workers:
         assert os.path.samestat(workers.submit(os.fstat, 0).result(), os.stat(os.devnull))

@@ -12,8 +12,8 @@ import pytest
 import albumzip
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.naming import names_of
-from albumzip.archive.reader import Reader
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.ranges import RangeReader
+from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
 from albumzip.disk import scan
 from albumzip.errors import AlbumzipError
@@ -56,7 +56,7 @@ def everything(root):
 
 
 def filesystem_of(root):
-    catalog = Catalog(store := Store.open(root))
+    catalog = Catalog.read(store := Store.open(root))
     return Filesystem(store, catalog, Tree(names_of(catalog.select())), 1, print)
 
 
@@ -103,8 +103,10 @@ def test_sizes_are_those_of_the_bytes_and_only_format_1_decodes_for_them(
 ):
     filesystem, opened = filesystem_of(GOLDEN / name), []
     assert albumzip.open_archive(GOLDEN / name).extract(tmp_path).ok
-    real = Rebuilder.open
-    monkeypatch.setattr(Rebuilder, "open", lambda self, sha: opened.append(sha) or real(self, sha))
+    real = FileReader.rebuild
+    monkeypatch.setattr(
+        FileReader, "rebuild", lambda self, sha: opened.append(sha) or real(self, sha)
+    )
     files = photos.read_tree(tmp_path)
     assert all(filesystem.getattr(f"/{p}")["st_size"] == len(data) for p, data in files.items())
     assert bool(opened) == (name == "format-1")
@@ -114,9 +116,9 @@ def test_sizes_are_those_of_the_bytes_and_only_format_1_decodes_for_them(
 def test_seeking_reads_the_parts_that_it_needs_through_a_bounded_cache(library, monkeypatch):
     monkeypatch.setattr(scan, "PART_BYTES", 10_000)
     library.pack({"video": NOISE})
-    catalog, read, real = Catalog(Store.open(library.path)), [], Rebuilder.part
-    monkeypatch.setattr(Rebuilder, "part", lambda self, sha: read.append(sha) or real(self, sha))
-    reader, sha256 = Reader(catalog, 1, cache_bytes=25_000), catalog.latest("video").content
+    catalog, read, real = Catalog.read(Store.open(library.path)), [], FileReader.part
+    monkeypatch.setattr(FileReader, "part", lambda self, sha: read.append(sha) or real(self, sha))
+    reader, sha256 = RangeReader(catalog, 1, cache_bytes=25_000), catalog.latest("video").content
     for start, length, parts in [(35_000, 9, 1), (29_990, 20, 2), (49_999, 9, 3), (50_000, 9, 3)]:
         assert reader.read(sha256, start, length) == NOISE[start : start + length]
         assert len(read) == parts

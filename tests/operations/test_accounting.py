@@ -7,7 +7,6 @@ import pytest
 
 import albumzip
 from albumzip.archive import packwriter
-from albumzip.archive.ledger import Ledger
 from albumzip.disk import scan
 from tests import photos
 from tests.photos import GOLDEN
@@ -21,18 +20,13 @@ def _small_packs(monkeypatch):
     monkeypatch.setattr(packwriter, "_FULL_BYTES", 7000)
 
 
-def newest(library):
-    lines = Ledger(library.path).lines
-    return library.path / "packs" / lines[max(lines)].pack
-
-
 def take_away(library, how):
     """Returns a function that puts the newest pack back."""
-    pack = newest(library)
+    pack = library.newest_pack
     data = pack.read_bytes()
     pack.write_bytes(b"") if "emptied" in how else pack.unlink()
     if "no ledger" in how:
-        (library.path / "ledger").unlink()
+        library.delete_ledger()
     if "no parity" in how:
         for path in library.path.glob("packs/*.par2"):
             path.unlink()
@@ -78,7 +72,7 @@ def test_compact_keeps_a_renamed_file_whose_old_name_was_removed(library, how):
 def test_every_command_misses_the_newest_pack(library, cli, how):
     library.pack({"a": b"1"})
     library.pack({"b": b"2"})
-    name = newest(library).name
+    name = library.newest_pack.name
     put_back = take_away(library, how)
     assert name in cli("list", library.path, status=1).stderr
     assert not library.archive.verify().ok and not library.pack({"c": b"3"}).ok
@@ -107,7 +101,8 @@ def test_an_unreadable_pack_of_format_1_keeps_its_serial(library):
     library.pack({"notes 100%.txt": b"third"})
     shutil.copytree(GOLDEN / "format-1", library.path, dirs_exist_ok=True)
     serials = [n for pack in library.archive._catalog.packs for n in pack.manifest.serials]
-    assert serials == list(range(1, len(serials) + 1)) and not library.archive.problems
+    assert serials[:-1] == list(range(1, len(serials))) and serials[-1] > 2**24
+    assert not library.archive.problems
     assert library.archive.read("notes 100%.txt") == b"third"
 
 
@@ -135,7 +130,7 @@ def test_accepting_the_loss_frees_the_rest(library):
 
 def test_a_snapshot_says_when_a_pack_of_its_past_is_lost(library, cli):
     library.pack({"a": b"1"})
-    first = newest(library)
+    first = library.newest_pack
     library.pack({"b": b"2"})
     first.unlink()
     library.archive.compact(accept_loss=True)
@@ -146,7 +141,9 @@ def test_a_snapshot_says_when_a_pack_of_its_past_is_lost(library, cli):
     assert library.pack().snapshot == 3 and library.extracted(snapshot=3).keys() == {"a", "b"}
 
 
-@pytest.mark.parametrize("damage", [lambda d: d[:-9], lambda d: d.replace(b"[1]", b"[9]")])
+@pytest.mark.parametrize(
+    "damage", [lambda d: d[:-9], lambda d: d.replace(b"serials", b"series", 1)]
+)
 def test_a_damaged_ledger_raises_no_false_alarm_and_is_rewritten(library, damage):
     library.pack({"a": b"1"})
     library.pack({"b": b"2"})

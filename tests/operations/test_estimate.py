@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from albumzip.packer import sampling
+from albumzip.packer.coding import sampling
 from tests import photos
 
 

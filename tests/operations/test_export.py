@@ -8,7 +8,7 @@ import pytest
 
 import albumzip
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
 from albumzip.codec.hevc import bits
 from albumzip.codec.hevc.decoder import decode
@@ -83,15 +83,15 @@ def test_a_branching_tree_decodes_to_the_same_pixels(
 def test_an_archive_exports_whole(samples, which, stock_decoder, cli, tmp_path):
     path = samples if which == "samples" else GOLDEN / "format-1"
     cli("export", path, "-o", "out")
-    catalog, seen = Catalog(Store.open(path)), []
+    catalog, seen = Catalog.read(Store.open(path)), []
     for file in (tmp_path / "out").glob("*.json"):
         index, expected = json.loads(file.read_text()), b""
         for picture in index["pictures"]:
-            photo = Rebuilder(catalog).open(catalog.latest(picture["path"]).content)
+            photo = FileReader(catalog).rebuild(catalog.latest(picture["path"]).content).photo
             expected += raw(
                 photo.planes, *(n + n % 2 for n in (picture["width"], picture["height"]))
             )
-            assert (file.parent / picture["metadata"]).read_bytes() == photo.shell.data
+            assert (file.parent / picture["metadata"]).read_bytes() == photo.metadata.data
             seen.append(picture["path"])
         assert stock_decoder(file.parent / index["stream"]) == expected
     for info in albumzip.open_archive(path).files():

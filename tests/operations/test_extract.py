@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import albumzip
-from albumzip.archive.packwriter import Cargo
+from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.records import Entry
 from albumzip.archive.store import Store
 from albumzip.codec import chain
@@ -16,11 +16,11 @@ from tests import photos
 
 def forged(root, *entries):
     """An archive with any names. Each entry is a path and a link, or None for a file."""
-    holding = code_bytes(b"payload")
-    cargo = Cargo([1], [holding])
+    content = code_bytes(b"payload")
+    pending = PendingPack([1], [content])
     for path, link in entries:
-        cargo.entries.append(Entry(path, 1, 0, 0o4755, 7, None if link else holding.sha256, link))
-    Store.open_or_create(root).add(cargo)
+        pending.entries.append(Entry(path, 1, 0, 0o4755, 7, None if link else content.sha256, link))
+    Store.open_or_create(root).add(pending)
     return albumzip.open_archive(root)
 
 
@@ -58,10 +58,57 @@ def test_one_photo_costs_only_its_ancestors(samples, tmp_path, monkeypatch):
 def test_existing_files_are_kept_unless_overwritten(library, cli):
     library.pack({"a": b"new", "b": b"new"})
     out = photos.write_tree(library.root / "out", {"a": b"mine"})
-    assert "--overwrite" in cli("extract", library.path, "-o", out).stderr
+    said = cli("extract", library.path, "-o", out).stderr
+    assert "--overwrite" in said and "a: not written" in said
     assert photos.read_tree(out) == {"a": b"mine", "b": b"new"}
     cli("extract", library.path, "-o", out, "--overwrite")
     assert photos.read_tree(out) == {"a": b"new", "b": b"new"}
+
+
+ONE, TWO = (photos.jpeg(photos.scene(128, 96, name)) for name in ("coffee_1", "chelsea_1"))
+
+
+@pytest.mark.parametrize("mode", [{"exact": True}, {"strategy": "jpeg"}], ids=str)
+@pytest.mark.parametrize("meanwhile", ["nothing", "rated", "removed"])
+def test_a_reused_name_leaves_no_photo_out_of_an_earlier_extraction(library, mode, meanwhile):
+    out = library.root / "out"
+    library.pack({"a.jpg": ONE}, **mode)
+    library.archive.extract(out)
+    library.pack({"a.jpg": TWO}, **mode)
+    first, second = (library.archive.read("a.jpg", version=n) for n in (1, 2))
+    expected = {"a.jpg": first, "a~2.jpg": second}
+    if meanwhile == "rated":
+        expected |= {"a.jpg": photos.tagged(first), "a~1.jpg": first}
+        (out / "a.jpg").write_bytes(expected["a.jpg"])
+    elif meanwhile == "removed":
+        library.archive.remove(["a.jpg"], version=1)
+        expected = {"a.jpg": first, "a~1.jpg": second}
+    (warning,) = library.archive.extract(out).warnings
+    assert "written as a~" in warning.message and photos.read_tree(out) == expected
+    again = library.archive.extract(out)
+    assert not again.files and not again.warnings
+
+
+def test_an_edited_file_in_the_folder_is_named_and_not_doubled(library):
+    library.pack({"a.jpg": ONE, "b.jpg": TWO}, exact=True)
+    files = {"a.jpg": photos.tagged(ONE), "b.jpg": TWO}
+    report = library.archive.extract(out := photos.write_tree(library.root / "out", files))
+    assert [each.path for each in report.warnings] == ["a.jpg"] and report.kept == 2
+    assert photos.read_tree(out) == files
+
+
+def test_a_copy_from_before_the_quality_was_raised_is_named(library):
+    library.pack({"a.jpg": ONE}, strategy="jpeg")
+    library.archive.extract(out := library.root / "out")
+    library.pack(exact=True)
+    (warning,) = library.archive.extract(out).warnings
+    assert "not written" in warning.message and os.listdir(out) == ["a.jpg"]
+
+
+def test_a_cut_off_file_in_the_folder_gets_the_sound_one_beside_it(library):
+    library.pack({"a.jpg": ONE, "a~1.jpg": TWO}, exact=True)
+    library.archive.extract(out := photos.write_tree(library.root / "out", {"a.jpg": ONE[:-900]}))
+    assert photos.read_tree(out) == {"a.jpg": ONE[:-900], "a~1.jpg": TWO, "a~1~1.jpg": ONE}
 
 
 def test_png_has_the_orientation_and_profile_and_yields_to_no_other_file(library):
@@ -98,8 +145,20 @@ def test_no_link_leads_outside(tmp_path, overwrite):
     assert os.listdir(outside) == ["file"] and (outside / "file").read_bytes() == b"mine"
 
 
-def test_many_exact_photos_are_unpacked_in_processes(library, monkeypatch):
-    monkeypatch.setattr("albumzip.operations.reading._MUCH_LEPTON", 0)
-    files = {"a.jpg": photos.jpeg(photos.scene(800, 600))}
-    library.pack(files, exact=True)
-    assert library.extracted(jobs=2) == files
+def test_much_lepton_data_is_unpacked_in_processes(tmp_path, monkeypatch):
+    pytest.importorskip("lepton_jpeg_python")
+    for name in ("_MUCH_LEPTON", "_LARGE_BLOB"):
+        monkeypatch.setattr(f"albumzip.archive.parallel.{name}", 0)
+    archive = albumzip.open_archive(photos.GOLDEN / "format-1")
+    assert archive.extract(tmp_path, ["exact.jpg"], jobs=2).ok
+    assert photos.read_tree(tmp_path) == {"exact.jpg": archive.read("exact.jpg")}
+
+
+def test_a_file_that_rotted_in_the_folder_gets_the_sound_one_beside_it(library):
+    photo, out = photos.jpeg(photos.scene()), library.root / "out"
+    library.pack({"a.jpg": photo}, exact=True, effort="fast")
+    library.archive.extract(out)
+    status = (out / "a.jpg").stat()
+    (out / "a.jpg").write_bytes(photo[:4096] + bytes(4096) + photo[8192:])
+    os.utime(out / "a.jpg", ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert library.archive.extract(out).warnings and (out / "a~1.jpg").read_bytes() == photo

@@ -1,5 +1,6 @@
 """Kills, crashes, a full disk and rival runs."""
 
+import itertools
 import os
 import random
 import resource
@@ -9,6 +10,7 @@ import sys
 
 import pytest
 
+import albumzip
 from albumzip.archive import packwriter
 from albumzip.archive.store import Store
 from albumzip.workers import local
@@ -22,30 +24,23 @@ def test_random_kills(tmp_path):
     assert faults.kills(tmp_path, 4, seed=1, photos=2).total() == 4
 
 
-@pytest.mark.parametrize("steps", range(7))
-def test_compaction_stopped_at_each_step(library, monkeypatch, steps):
+def test_compaction_stopped_at_each_step(library, monkeypatch, stopped_at):
     for name in "abc":
-        library.pack({name: name.encode(), f"{name}-old": name.encode() * 2})
+        library.pack({name: name.encode(), f"{name}-old": name.encode() * 2}, parity=0)
     library.archive.remove(["*-old"])
-    countdown = iter(range(steps))
-
-    def limited(real):
-        def call(*arguments):
-            if next(countdown, None) is None:
-                raise KeyboardInterrupt
-            return real(*arguments)
-
-        return call
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(packwriter, "_FULL_RECORDS", 1)
-        patch.setattr(Store, "add", limited(Store.add))
-        patch.setattr(Store, "delete", limited(Store.delete))
-        library.archive.compact()
-    for _ in range(2):
-        assert library.archive.verify().ok
-        assert library.extracted(all_versions=True) == {"a": b"a", "b": b"b", "c": b"c"}
-        assert library.archive.compact().ok
+    monkeypatch.setattr(packwriter, "_FULL_RECORDS", 1)
+    monkeypatch.setattr("albumzip.operations.compact._ROUND_BYTES", 1500)
+    for steps in itertools.count():
+        archive = albumzip.open_archive(shutil.copytree(library.path, library.root / str(steps)))
+        was_stopped = stopped_at(steps, archive.compact)
+        for _ in range(2):
+            assert archive.verify().ok
+            held = {i.path: archive.read(i.path) for i in archive.files(all_versions=True)}
+            assert held == {"a": b"a", "b": b"b", "c": b"c"} and archive.compact().ok
+        assert not archive._catalog.inventory.set_aside
+        if not was_stopped:
+            break
+    assert steps > 15
 
 
 def test_a_file_size_limit_stops_the_run_cleanly(library, cli):
@@ -71,7 +66,7 @@ def test_a_file_size_limit_stops_the_run_cleanly(library, cli):
     [
         ("albumzip.codec.lossy.decode", {}),
         ("albumzip.codec.learned.kernel.run", {"exact": True}),
-        ("lepton_jpeg_python.compress_bytes", {"exact": True, "effort": "fast"}),
+        ("albumzip.codec.jpegxl.encode", {"exact": True, "effort": "fast"}),
     ],
 )
 def test_a_photo_that_always_kills_its_worker_is_stored_exactly(

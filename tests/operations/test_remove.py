@@ -1,7 +1,4 @@
-import os
-import pty
-import subprocess
-import sys
+import shutil
 
 import pytest
 
@@ -55,13 +52,7 @@ def test_a_typo_removes_nothing(library, cli):
 
 
 def on_a_terminal(library, typed, *flags):
-    master, slave = pty.openpty()
-    os.write(master, typed)
-    command = [sys.executable, "-m", "albumzip", "remove", library.path, "*", *flags]
-    status = subprocess.run(command, stdin=slave, stderr=slave, timeout=60).returncode
-    shown = os.read(master, 65536).decode()
-    os.close(master), os.close(slave)
-    return status, shown
+    return photos.on_terminal(["remove", library.path, "*", *flags], typed)
 
 
 @pytest.mark.parametrize("typed", [b"\n", b"n\n", b"\x04"])
@@ -82,3 +73,30 @@ def test_a_dry_run_removes_nothing(library, cli):
     library.pack({"a": b"1"})
     assert "would remove: a" in cli("remove", library.path, "*", "--dry-run", "--yes").stderr
     assert library.extracted() == {"a": b"1"}
+
+
+def test_remove_says_where_a_photo_stays(library, cli, caplog):
+    x, y = photos.retakes()
+    library.pack({"old.jpg": x, "note": b"1"}, exact=True)
+    (library.source / "old.jpg").rename(library.source / "new.jpg")
+    library.pack({"y.jpg": y, "rated.jpg": photos.with_segments(x, (0xFE, b"rated"))})
+    said = cli("remove", library.path, "new.jpg").stderr
+    assert "still holds it as old.jpg, rated.jpg" in said and "until you run sync" in said
+    library.archive.remove(["note"])
+    assert not caplog.messages
+    library.archive.remove(["old.jpg", "rated.jpg"], dry_run=True)
+    assert all("image stays" in text and text.endswith("y.jpg") for text in caplog.messages)
+    assert len(caplog.messages) == 2
+
+
+def test_a_stale_copy_that_is_merged_in_brings_nothing_back(library):
+    library.pack({"secret name": b"secret bytes", "b": b"2"})
+    stale = shutil.copytree(library.path, library.root / "stale")
+    library.archive.remove(["secret name"])
+    assert library.archive.compact().ok
+    assert "secret" not in str([pack.manifest for pack in library.archive._catalog.packs])
+    shutil.copytree(stale, library.path, dirs_exist_ok=True)
+    report = library.archive.verify()
+    assert report.ok and "copied back" in report.warnings[0].message
+    assert library.extracted() == {"b": b"2"} and library.archive.compact().ok
+    assert b"secret bytes" not in b"".join(library.packs.values())

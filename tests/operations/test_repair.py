@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 import subprocess
+import tempfile
 
 import pytest
 
@@ -132,7 +133,7 @@ def test_from_a_copy_even_if_that_was_compacted(library, harm, compacted):
         albumzip.open_archive(other).compact()
     spoil(first, 10_000, 40_000, 70_000) if harm == "spoiled" else first.unlink()
     if "alone" in harm:
-        for path in [library.path / "ledger", *library.path.glob("packs/*.par2")]:
+        for path in [*library.path.glob("ledger*"), *library.path.glob("packs/*.par2")]:
             path.unlink()
     assert not library.archive.verify().ok and library.archive.repair(other).ok
     assert library.archive.verify().ok and NOISE.items() <= library.extracted().items()
@@ -202,3 +203,48 @@ def test_sectors_that_give_read_errors_are_repaired(library, monkeypatch):
     spoil(largest(library.path), 41_000)
     monkeypatch.setattr(salvage, "FileIO", Failing)
     assert library.archive.repair().files == 1 and library.packs == sound
+
+
+def test_a_full_temporary_folder_does_not_make_damage_unrepairable(library, monkeypatch):
+    library.pack(NOISE)
+    sound, usage, cramped = library.packs, shutil.disk_usage, [tempfile.gettempdir()]
+    spoil(largest(library.path), 40_000)
+
+    def little_room(path):
+        return usage(path)._replace(free=1000) if not cramped or path in cramped else usage(path)
+
+    monkeypatch.setattr(shutil, "disk_usage", little_room)
+    assert library.archive.verify().repairable
+    cramped.clear()  # now no place has room
+    report = library.archive.verify()
+    assert not report.ok and not report.unrepairable and "TMPDIR" in report.warnings[0].message
+    assert "may yet mend it" in library.archive.repair().failures[0].message
+    cramped.append(tempfile.gettempdir())
+    assert library.archive.repair().ok and library.packs == sound
+
+
+def test_without_par2_damage_is_not_called_unrepairable(library, monkeypatch):
+    library.pack(NOISE)
+    spoil(largest(library.path), 40_000)
+    monkeypatch.setattr(parity, "program", lambda: None)
+    assert not library.archive.verify().unrepairable
+    assert "par2 is not installed" in library.archive.repair().failures[0].message
+
+
+def test_a_pack_under_another_packs_name_is_not_overwritten(library):
+    library.pack({"a": b"1"}, parity=0)
+    first, copy = library.newest_pack, shutil.copytree(library.path, library.root / "copy")
+    library.pack({"b": b"2"})
+    library.newest_pack.replace(first)
+    assert library.archive.repair(copy).ok and library.extracted() == {"a": b"1", "b": b"2"}
+
+
+def test_repair_says_that_a_stale_copy_may_bring_removed_files_back(library):
+    library.pack(NOISE)
+    stale = shutil.copytree(library.path, library.root / "stale")
+    library.archive.remove(["a"])
+    library.archive.compact()
+    largest(library.path).unlink()
+    report = library.archive.repair(stale)
+    assert "removed may be back" in report.warnings[0].message
+    assert library.archive.read("b") == NOISE["b"]

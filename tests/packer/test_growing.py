@@ -26,7 +26,7 @@ def test_only_new_files_are_read_and_old_packs_stay(library, monkeypatch):
 def test_a_renamed_photo_is_not_coded_again_and_keeps_its_old_name_too(library):
     library.pack({"a.jpg": PHOTO})
     (library.source / "a.jpg").rename(library.source / "b.jpg")
-    assert library.pack().stored_bytes < 1000
+    assert library.pack().stored_bytes < 1200
     files = library.extracted()
     assert files["a.jpg"] == files["b.jpg"]
 

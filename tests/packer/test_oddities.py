@@ -10,9 +10,10 @@ import pytest
 from PIL import Image
 
 import albumzip
+from albumzip.archive.contents import stored_size
 from albumzip.archive.decoder import Decoder
 from albumzip.cli.pack import summary
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg import segments
 from albumzip.recompress.engine import shrink_jpeg
 from albumzip.settings import Effort, Profile, Settings
@@ -143,18 +144,18 @@ def test_the_summary_counts_exact_photos_by_reason(packed):
 def test_a_photo_that_libjpeg_shows_whole_is_like_any_other(name):
     data, trailer = IRREGULAR[name]
     for settings in (Settings(exact=True), Settings(exact=True, effort=Effort.FAST)):
-        outcome = hold(data, settings)
-        assert not outcome.warning and outcome.holding.stored_size < 0.9 * len(data)
-        assert Decoder().data(outcome.holding) == data
-    outcome = hold(data, Settings())
-    packed = Decoder().photo(outcome.holding, outcome.holding.lossy).file()
+        outcome = code_file(data, settings)
+        assert not outcome.warning and stored_size(outcome.content) < 0.9 * len(data)
+        assert Decoder().file(outcome.content)[0] == data
+    outcome = code_file(data, Settings())
+    packed = Decoder().file(outcome.content)[0]
     for restored in (packed, shrink_jpeg(data, Profile()).data):
         assert photos.score_of(OTHER, restored) >= 80 and len(restored) <= len(data)
         assert restored[segments.parse(restored).end :] == trailer and not outcome.warning
 
 
 def test_damage_gets_its_warning_in_exact_mode_too():
-    assert "damaged" in hold(BROKEN["zeroed_sector.jpg"], Settings(exact=True)).warning
+    assert "damaged" in code_file(BROKEN["zeroed_sector.jpg"], Settings(exact=True)).warning
 
 
 def test_restored_bytes_do_not_come_from_a_jpeg_library(packed, monkeypatch):

@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
+from albumzip.archive.contents import stored_size
 from albumzip.archive.decoder import Decoder
 from albumzip.codec.hevc.encoder import Encoder
-from albumzip.packer import sampling
+from albumzip.packer.coding import sampling
 from albumzip.packer.routes import hevc, race
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.quality.masked import masked_error
 from albumzip.quality.mosaic import Mosaic
 from albumzip.settings import Settings, Strategy
@@ -24,8 +25,8 @@ def grainy(amount, quality):
     return photos.jpeg((SMOOTH + noise).clip(0, 255).astype(np.uint8), quality=quality)
 
 
-def restored(holding):
-    return photos.shown(Decoder().photo(holding, holding.lossy).file())
+def restored(content):
+    return photos.shown(Decoder().file(content)[0])
 
 
 def test_a_copy_is_never_coded_as_an_i_picture(library, monkeypatch):
@@ -48,16 +49,16 @@ def test_jpeg_wins_only_where_it_is_smaller_and_no_worse(monkeypatch, in_doubt):
     monkeypatch.setattr(race, "_IN_DOUBT", in_doubt)
     data = grainy(10, 85)
     won, intra = (
-        hold(data, Settings(strategy=s)).holding for s in (Strategy.ALIGNED, Strategy.INTRA)
+        code_file(data, Settings(strategy=s)).content for s in (Strategy.ALIGNED, Strategy.INTRA)
     )
-    assert (won.method, intra.method) == ("jpeg", "intra") and won.stored_size < intra.stored_size
+    assert (won.method, intra.method) == ("jpeg", "intra") and stored_size(won) < stored_size(intra)
     errors = [masked_error(photos.shown(data), restored(each)) for each in (won, intra)]
     assert won.lossy.score >= 80 and errors[0] < 1.03 * errors[1]
 
 
 def test_hevc_keeps_a_smooth_photo(monkeypatch):
     monkeypatch.setattr(race, "_WORTH_RACING", 0)
-    assert hold(photos.jpeg(SMOOTH), Settings()).holding.method == "intra"
+    assert code_file(photos.jpeg(SMOOTH), Settings()).content.method == "intra"
 
 
 def test_the_second_measure_sees_blocks_where_nothing_hides_them():

@@ -1,23 +1,24 @@
-"""An image is stored once, and a photo is coded from its kin in any pack."""
+"""An image is stored once, and a photo is coded from a similar one in any pack."""
 
 import shutil
-from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from PIL import Image
 
 import albumzip
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.packwriter import Cargo
-from albumzip.archive.rebuild import Rebuilder
+from albumzip.archive.contents import JpegImage, stored_size
+from albumzip.archive.packwriter import PendingPack
+from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
-from albumzip.packer import batches
+from albumzip.packer.coding import batches
 from albumzip.packer.routes.job import Study
 from albumzip.packer.routes.learned import study
-from albumzip.packer.routes.table import hold
-from albumzip.plan.sketch import Index
+from albumzip.packer.routes.table import code_file
+from albumzip.plan.sketch import SketchIndex
 from albumzip.settings import Settings
 from tests import photos
 from tests.backup.test_backup import Copier, restored
@@ -45,17 +46,16 @@ def everything(library):
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_a_tag_edit_costs_its_metadata(library, mode):
     motion = photos.with_container(PHOTO) + np.random.default_rng(0).bytes(9000)
-    library.pack({"a.jpg": motion, "twin.jpg": rated(motion, b"same run")}, **mode)
-    assert infos(library)["twin.jpg"].shares_image
+    library.pack({"a.jpg": motion, "same.jpg": rated(motion, b"same run")}, **mode)
+    assert infos(library)["same.jpg"].shares_image
     before = library.archive.read("a.jpg")
     report = library.pack({"other/name.jpg": rated(motion)}, **mode)
-    shared = mode.get("effort") != "fast"  # Lepton has the trailing data along with the image
-    assert report.stored_bytes < (2600 if shared else 12_000) and library.pack().files == 0
+    assert report.stored_bytes < 2600 and library.pack().files == 0
     assert infos(library)["other/name.jpg"].method == infos(library)["a.jpg"].method
     assert library.archive.read("other/name.jpg") == rated(before)
-    library.archive.remove(["a.jpg", "twin.jpg"])
+    library.archive.remove(["a.jpg", "same.jpg"])
     assert library.archive.compact().ok and library.extracted() == {"other/name.jpg": rated(before)}
-    for name in ("a.jpg", "twin.jpg"):
+    for name in ("a.jpg", "same.jpg"):
         (library.source / name).unlink()
     library.pack({"other/name.jpg": rated(motion, b"again")}, **mode)
     assert infos(library)["other/name.jpg"].shares_image
@@ -105,7 +105,7 @@ def test_a_lossy_image_never_serves_a_file_that_must_stay_exact(library):
     assert library.extracted() == {"a.jpg": PHOTO, "signed.jpg": signed, "b.jpg": rated(PHOTO)}
 
 
-def test_a_higher_quality_codes_a_twin_again(library):
+def test_a_higher_quality_codes_a_duplicate_image_again(library):
     library.pack({"a.jpg": PHOTO}, quality=60)
     (library.source / "a.jpg").unlink()
     library.pack({"b.jpg": rated(PHOTO)}, quality=80)
@@ -141,9 +141,8 @@ def test_a_copy_finds_its_original_in_an_earlier_pack(library, mode, share):
     for name, data in COPIES.items():
         library.pack({f"{name}/x.jpg": data}, **mode)
         info = infos(library)[f"{name}/x.jpg"]
-        assert (
-            info.parent
-            and info.stored_bytes < share * hold(data, Settings(**mode)).holding.stored_size
+        assert info.parent and info.stored_bytes < share * stored_size(
+            code_file(data, Settings(**mode)).content
         )
         assert info.score is None or photos.score_of(data, library.archive.read(info.path)) >= 80
     before = library.extracted()
@@ -156,19 +155,19 @@ def test_a_copy_finds_its_original_in_an_earlier_pack(library, mode, share):
 
 
 def test_a_recompressed_jpeg_is_coded_from_its_parent(library):
-    alone = hold(EDIT, Settings(strategy="jpeg")).holding
+    alone = code_file(EDIT, Settings(strategy="jpeg")).content
     library.pack({"a.jpg": PHOTO}, strategy="jpeg")
     library.pack({"b.jpg": EDIT, "c.jpg": COPIES["crop"]}, strategy="jpeg")
     info = infos(library)["b.jpg"]
     assert (info.method, info.coder) == ("jpeg", "learned") and info.parent
-    assert info.stored_bytes < 0.8 * alone.stored_size
+    assert info.stored_bytes < 0.8 * stored_size(alone)
     before = library.extracted()
     assert photos.score_of(EDIT, before["b.jpg"]) >= 80
     library.archive.remove(["a.jpg"])
     assert library.archive.compact().ok and library.archive.read("b.jpg") == before["b.jpg"]
 
 
-def test_a_photo_that_must_stay_exact_has_kin_in_a_lossy_archive(library):
+def test_a_photo_that_must_stay_exact_has_a_parent_in_a_lossy_archive(library):
     files = {
         name: photos.with_segments(data, (0xEB, b"JP signature"))
         for name, data in (("a.jpg", PHOTO), ("b.jpg", EDIT))
@@ -184,7 +183,7 @@ def test_a_parent_that_was_stored_without_a_sketch(library, monkeypatch):
     library.pack({"a.jpg": PHOTO, "b.jpg": OTHER}, exact=True, effort="fast")
     library.pack({"c.jpg": COPIES["crop"]})
     assert infos(library)["c.jpg"].parent == "a.jpg" and len(sketches()) == 2
-    monkeypatch.setattr("albumzip.packer.kin.sketch_held", None)
+    monkeypatch.setattr("albumzip.packer.coding.parents.sketch_stored", None)
     library.pack({"d.jpg": photos.jpeg(photos.shown(OTHER)[20:, 30:])})
     assert infos(library)["d.jpg"].parent == "b.jpg"
     library.archive.remove(["b.jpg"])
@@ -211,10 +210,13 @@ def test_a_removed_parent_loses_its_metadata(library):
     assert infos(library)["b.jpg"].shares_image
     library.archive.remove(["a.jpg"])
     library.archive.compact()
-    (bare,) = (
-        c for pack in library.archive._catalog.packs for c in pack.manifest.contents if c.bare
+    (parent,) = (
+        c
+        for pack in library.archive._catalog.packs
+        for c in pack.manifest.contents
+        if c.parent_only
     )
-    assert not bare.shell and library.extracted() == {"b.jpg": PHOTO}
+    assert not parent.metadata and library.extracted() == {"b.jpg": PHOTO}
     assert library.pack().files == 1 and library.archive.read("a.jpg") == rated(PHOTO, secret)
 
 
@@ -247,30 +249,38 @@ def test_a_preview_is_coded_from_its_photo(library, mode):
     preview = photos.jpeg(small, quality=95, subsampling=0)
     library.pack({"a.jpg": photos.with_mpf(PHOTO, preview)}, **mode)
     catalog = library.archive._catalog
-    ((_, blob),) = catalog.load(catalog.best(catalog.latest("a.jpg").content))[0].tail.inserts
-    assert blob.leans and len(blob.data) < 0.65 * len(preview)
+    ((_, blob),) = catalog.load(catalog.best(catalog.latest("a.jpg").content)).trailer.data.inserts
+    assert blob.has_parent and len(blob.data) < 0.65 * len(preview)
     assert library.archive.read("a.jpg").endswith(preview)
 
 
 def test_shared_weights_are_stored_twice(tmp_path):
-    changes, cargo = np.random.default_rng(0).integers(-1, 2, 4224, np.int8).tobytes(), Cargo([1])
+    changes, pending = (
+        np.random.default_rng(0).integers(-1, 2, 4224, np.int8).tobytes(),
+        PendingPack([1]),
+    )
     for data in (PHOTO, OTHER):
         fit, _ = study(data, None, 0)
-        cargo.add(hold(data, Settings(exact=True), 1, Study(fit, None, changes)).holding)
-    pack = Store.open_or_create(tmp_path / "archive").add(cargo)
+        pending.add(code_file(data, Settings(exact=True), 1, Study(fit, None, changes)).content)
+    pack = Store.open_or_create(tmp_path / "archive").add(pending)
     data = bytearray(pack.path.read_bytes())
     data[pack.starts[0] + 99] ^= 1
     pack.path.write_bytes(data)
-    catalog = Catalog(Store(tmp_path / "archive"))
-    assert [b"".join(Rebuilder(catalog).open(h.sha256)) for h in cargo.holdings] == [PHOTO, OTHER]
+    catalog = Catalog.read(Store(tmp_path / "archive"))
+    assert [b"".join(FileReader(catalog).rebuild(h.sha256).pieces) for h in pending.contents] == [
+        PHOTO,
+        OTHER,
+    ]
 
 
 def test_contents_that_need_each_other_are_damage(tmp_path):
-    a, b = (hold(data, Settings(exact=True)).holding for data in (PHOTO, OTHER))
-    cargo = Cargo([1], [replace(a, parent=b.key), replace(b, parent=a.key)])
-    Store.open_or_create(tmp_path / "archive").add(cargo)
+    a, b = (code_file(data, Settings(exact=True)).content for data in (PHOTO, OTHER))
+    pending = PendingPack(
+        [1], [replace(x, image=JpegImage(x.data, y.key)) for x, y in ((a, b), (b, a))]
+    )
+    Store.open_or_create(tmp_path / "archive").add(pending)
     with pytest.raises(albumzip.DamageError, match="missing"):
-        Rebuilder(Catalog(Store(tmp_path / "archive"))).open(a.sha256)
+        FileReader(Catalog.read(Store(tmp_path / "archive"))).rebuild(a.sha256)
 
 
 def test_the_index_finds_a_few_altered_words_among_many():
@@ -282,5 +292,5 @@ def test_the_index_finds_a_few_altered_words_among_many():
             chance.integers(0, 2**64, 600, np.uint64),
         ]
     )
-    assert Index([row.tobytes() for row in words]).find(query, 3) == [(777, 5)]
-    assert Index([]).find(query, 3) == Index([b"odd"]).find(query[:0], 3) == []
+    assert SketchIndex([row.tobytes() for row in words]).find(query, 3) == [(777, 5)]
+    assert SketchIndex([]).find(query, 3) == SketchIndex([b"odd"]).find(query[:0], 3) == []

@@ -12,7 +12,7 @@ from albumzip.errors import BrokenJpegError, UnsuitableError
 from albumzip.limits import MAX_SEGMENTS
 from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.form import lossy_form
-from albumzip.photo.jpeg.shell import fill_shell, is_restored, take_shell
+from albumzip.photo.jpeg.metadata import is_restored, read_metadata, with_metadata
 from albumzip.photo.parsed import Parsed
 from tests import photos
 
@@ -23,7 +23,7 @@ METADATA = st.tuples(st.sampled_from([*range(0xE0, 0xF0), 0xFE]), st.binary(max_
 
 
 def refilled(data):
-    return fill_shell(take_shell(data, segments.parse(data)), OTHER)
+    return with_metadata(read_metadata(data, segments.parse(data)), OTHER)
 
 
 @given(st.lists(METADATA, max_size=6), st.binary(max_size=60))
@@ -63,7 +63,7 @@ def test_a_comment_between_scans_is_kept():
     assert comment in photos.metadata(refilled(data[:at] + comment + data[at:]))
 
 
-def test_too_many_segments():
+def test_too_many_segments_are_refused():
     with pytest.raises(UnsuitableError, match="segments"):
         segments.parse(photos.with_segments(SMALL, *[(0xFE, b"")] * MAX_SEGMENTS))
 
@@ -143,6 +143,6 @@ def test_absolute_offsets_into_the_trailer_rule_out_lossy_coding(data):
         lossy_form(data, segments.parse(data))
 
 
-def test_data_that_nothing_points_into_does_not():
+def test_a_trailer_that_nothing_points_into_allows_lossy_coding():
     for data in (with_field_into_trailer(8), SMALL + zipped(b"")):
         assert lossy_form(data, segments.parse(data))

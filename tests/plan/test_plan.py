@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from albumzip.packer.kin import describe_file
+from albumzip.packer.coding.parents import describe_file
 from albumzip.plan import costs, motion
 from albumzip.plan.cluster import MAX_CLUSTER, cluster_by_energy
 from albumzip.plan.groups import plan_links

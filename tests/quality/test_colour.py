@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageCms
 
 from albumzip.archive.decoder import Decoder
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.colour import view_of, view_of_primaries
 from albumzip.quality.ssimulacra2 import score
 from albumzip.recompress.engine import shrink_jpeg
@@ -27,10 +27,10 @@ def test_a_wide_profile_counts_in_pack_and_shrink():
         Image.fromarray(photos.scene(320, 240)), SRGB, io.BytesIO(WIDE)
     )
     data = photos.jpeg(np.asarray(pixels), icc_profile=WIDE)
-    holding = hold(data, Settings()).holding
-    restored = Decoder().photo(holding, holding.lossy).file()
+    content = code_file(data, Settings()).content
+    restored = Decoder().file(content)[0]
     seen = score(managed(data), managed(restored)).overall
-    assert 80 <= seen == pytest.approx(holding.lossy.score, abs=0.01)
+    assert 80 <= seen == pytest.approx(content.lossy.score, abs=0.01)
     assert photos.score_of(data, restored) > seen + 1
     assert score(managed(data), managed(shrink_jpeg(data, Profile()).data)).overall >= 80
 

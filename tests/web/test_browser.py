@@ -243,10 +243,10 @@ def test_keys_work_from_the_start(visit):
 
 
 def test_a_large_photo_shows_at_once_and_its_neighbour_waits_for_nothing(visit):
-    page, held = visit("#/photos?period=2013"), []
+    page, stalled = visit("#/photos?period=2013"), []
     picture = page.locator(".stage img")
     expect(page.locator(".tile img")).to_have_count(1)
-    page.route("**/screen?*", lambda route: held.append(route))
+    page.route("**/screen?*", lambda route: stalled.append(route))
     with page.expect_request("**/screen?*"):
         page.goto(page.url.replace("period=2013", f"open={id_of('card/large.jpg')}"))
     expect(picture).to_have_js_property("naturalWidth", 400)
@@ -259,7 +259,7 @@ def test_a_large_photo_shows_at_once_and_its_neighbour_waits_for_nothing(visit):
     page.keyboard.press("1")
     expect(picture).to_have_js_property("naturalWidth", 4000)
     expect(page.locator(".zoom")).to_have_text("100%")
-    page.route("**/ui/**", lambda route: held.append(route))
+    page.route("**/ui/**", lambda route: stalled.append(route))
     page.keyboard.press("ArrowRight")
     expect(page.locator(".viewer h2")).to_have_text("29.jpg")
     expect(picture).to_have_js_property("naturalWidth", 128)

@@ -20,6 +20,7 @@ from albumzip.web import preview
 from albumzip.web.ranges import Seekable, span
 from tests import photos
 from tests.codec.test_heic import KINDS, ten_bits
+from tests.damage import DAMAGE
 
 SCENE = photos.scene(256, 192)
 
@@ -111,6 +112,17 @@ def test_the_cache_drops_what_was_not_seen_for_longest(monkeypatch, tmp_path):
             os.utime(path, (0, path.stat().st_mtime - 1))
         assert cache.get("0", 400) and len(photos.read_tree(user_folder("cache"))) <= 10
     assert cache.get("29", 400) and not cache.get("1", 400)
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_preview_is_made_again(tmp_path, damage):
+    cache, picture = Previews(tmp_path), photos.jpeg(SCENE)
+    cache.put("a", 400, picture)
+    (path,) = user_folder("cache").rglob("*.jpg")
+    path.write_bytes(DAMAGE[damage](picture))
+    assert cache.get("a", 400) is None and not path.exists()
+    cache.put("a", 400, picture)
+    assert cache.get("a", 400) == picture and cache.get("a", 40) is None
 
 
 def test_a_removed_photo_leaves_no_preview(library):

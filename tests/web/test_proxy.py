@@ -60,11 +60,13 @@ def asked_through(port):
             break
         time.sleep(0.1)
     with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client:
-        for way in ("default", "host", "whole"):
+        for location in ("default", "host", "whole"):
             for origin, status in ORIGINS.items():
                 host = origin.partition("://")[2] if status == 200 else "nas.test:8443"
                 headers = {"Host": host, "Origin": origin, "Authorization": f"Bearer {TOKEN}"}
-                yield client.post(f"/{way}/ui/download?words=empty", headers=headers).status_code
+                yield client.post(
+                    f"/{location}/ui/download?words=empty", headers=headers
+                ).status_code
 
 
 def test_a_host_may_be_typed_as_a_link():

@@ -338,5 +338,5 @@ def test_answers_of_the_first_schema_still_open(tmp_path, monkeypatch):
 
 def test_it_says_why_it_cannot_start(cli):
     assert "nowhere" in cli("serve", "nowhere", status=2).stderr
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "--port" in cli("serve", "--port", taken.getsockname()[1], status=2).stderr
+    with socket.create_server(("127.0.0.1", 0)) as occupied:
+        assert "--port" in cli("serve", "--port", occupied.getsockname()[1], status=2).stderr

@@ -3,12 +3,13 @@ import threading
 import pytest
 
 import albumzip
-from albumzip.packer import batches
+from albumzip.packer.coding import batches
 from albumzip.workers.dask import DaskPool
 from albumzip.workers.overlap import overlapped
 from albumzip.workers.pool import PoolLostError
 from tests import photos
 from tests.clusters import running_cluster, wait_for
+from tests.operations.test_verify import flip
 from tests.serving import serving
 
 FILES = {f"{n}.jpg": photos.jpeg(photos.scene(160 + 16 * n, 128)) for n in range(6)}
@@ -47,9 +48,9 @@ def test_a_killed_worker_costs_nothing_and_all_commands_match_local_ones(
         online = server.http.post("/api/shrink", content=FILES["0.jpg"]).content
     assert online == (library.root / "near/0.jpg").read_bytes()
 
-    pack = max(library.path.glob("packs/*.zip"), key=lambda path: path.stat().st_size)
-    data = pack.read_bytes()
-    pack.write_bytes(data[: len(data) // 2] + bytes(9) + data[len(data) // 2 + 9 :])
+    catalog = library.archive._catalog
+    content = catalog.best(catalog.latest("0.jpg").content).load()
+    flip(library.path, content.picture.data if content.picture else content.data.base.data)
     assert ".jpg: " in cli("verify", library.path, *remote, status=1).stderr
 
 

@@ -1,1 +1,1 @@
-"""albumzip beside its peers, on any folder of albums."""
+"""Benchmarks of albumzip and its peers, on any folder of albums."""

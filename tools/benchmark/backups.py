@@ -18,6 +18,8 @@ _TOOLS = {
 
 
 def measure(tool: str, album: Path, extra: Path, scratch: Path) -> str:
+    """Back the album up with and without albumzip, add `extra`, restore, and describe the sizes."""
+
     def run(repository: str, *command: object) -> int:
         variables = dict.fromkeys(("RESTIC_REPOSITORY", "BORG_REPO"), str(scratch / repository))
         variables |= dict.fromkeys(("RESTIC_PASSWORD", "BORG_PASSPHRASE"), "benchmark")

@@ -18,7 +18,10 @@ _CREDIT = 83  # higher scores earn nothing against a peer
 
 
 def measured(command: list[str], album: Path, flags: list[str], curves: Curves | None) -> dict:
-    """Without curves, only size and time."""
+    """Pack and extract an album with one program, and return the figures by name.
+
+    With the peers' curves, quality is measured too. Without them, only size and time are.
+    """
     with tempfile.TemporaryDirectory() as folder:
         archive, jpegs, pngs = (Path(folder, name) for name in ("archive", "jpeg", "png"))
         own = ["--parity", 0] if command is ALBUMZIP else []
@@ -26,14 +29,14 @@ def measured(command: list[str], album: Path, flags: list[str], curves: Curves |
         size = sum(pack.stat().st_size for pack in archive.glob("packs/*.zip"))
         row = {"share": size / size_of(album), "cpu": cost.cpu, "mb": cost.peak_mb}
         row["extract"] = cost_of(*command, "extract", archive, "-o", jpegs, "--jobs", 1).cpu
-        photos, held = photos_in(album), albumzip.open_archive(archive)
+        photos, opened = photos_in(album), albumzip.open_archive(archive)
         row["back"] = max((jpegs / p.name).stat().st_size / p.stat().st_size for p in photos)
         if curves:
             pairs = ((shown(photo), shown(jpegs / photo.name)) for photo in photos)
             scores, psnrs, norms = np.array([(*quality(*p), butteraugli(*p)) for p in pairs]).T
             row |= {"lowest": scores.min(), "median": np.median(scores), "psnr": psnrs.mean()}
-            row |= {"butteraugli": norms.mean(), "methods": [f.method[0] for f in held.files()]}
-            held.extract(pngs, format="png", jobs=1)
+            row |= {"butteraugli": norms.mean(), "methods": [f.method[0] for f in opened.files()]}
+            opened.extract(pngs, format="png", jobs=1)
             stored = [quality(shown(p), shown(pngs / f"{p.name}.png"))[0] for p in photos]
             for peer in _PEERS:
                 wanted = zip(photos, np.minimum(stored, _CREDIT), strict=True)

@@ -19,7 +19,7 @@ from albumzip.photo.planes import Array
 from albumzip.quality.blocks import block_score
 from albumzip.recompress import anneal, codebook, prior, tables
 from albumzip.recompress.candidates import Candidate
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 from albumzip.recompress.predictor import Predictor
 from tools import exemplars
 from tools.benchmark.measure import photos_in
@@ -29,7 +29,10 @@ Albums = dict[str, list[Path]]
 
 
 def _small_grey(photo: Path) -> Array:
-    """512 by 512, like the papers' images. Scaling down takes out the camera's quantization."""
+    """A square of the photo in grey, 512 by 512 pixels like the papers' images.
+
+    Scaling down takes out the camera's quantization.
+    """
     with Image.open(photo) as image:
         side = min(image.size)
         square = image.convert("L").crop((0, 0, side, side))
@@ -37,10 +40,14 @@ def _small_grey(photo: Path) -> Array:
 
 
 def _iterations(photo: Path) -> list[tuple[int, int, int, float]]:
-    """Per threshold: with fixed steps, growing steps and bisection; the gap in quality factor."""
+    """Count the encodes that each search for a quality factor takes on a photo.
+
+    Each threshold gets a row: the counts with fixed steps, growing steps and bisection, and the gap
+    in quality factor between the first and the last.
+    """
     cv2.setNumThreads(1)
     data = photo.read_bytes()
-    picture = Picture.read(data, segments.parse(data))
+    picture = SourceImage.read(data, segments.parse(data))
     candidate = Candidate("requantized", picture.spectrum, tables.STANDARD)
 
     @cache
@@ -56,18 +63,19 @@ def _iterations(photo: Path) -> list[tuple[int, int, int, float]]:
 
     rows = []
     for threshold in (0.88, 0.92):
-        failing, holding, count = 0, 101, 0
-        while holding - failing > 1:
-            middle, count = (failing + holding) // 2, count + 1
-            failing, holding = (
-                (failing, middle) if score(middle) >= threshold else (middle, holding)
+        failing, passing, count = 0, 101, 0
+        while passing - failing > 1:
+            middle, count = (failing + passing) // 2, count + 1
+            failing, passing = (
+                (failing, middle) if score(middle) >= threshold else (middle, passing)
             )
         (fixed, found), (growing, _) = counted(threshold, 1), counted(threshold, 2)
-        rows.append((fixed, growing, count, abs(found - holding)))
+        rows.append((fixed, growing, count, abs(found - passing)))
     return rows
 
 
 def gaussian_prior(albums: Albums, _: argparse.Namespace) -> Iterator[str]:
+    """Compare the encodes of the search from a Gaussian prior with those of bisection."""
     with ProcessPoolExecutor() as pool:
         rows = np.array(list(pool.map(_iterations, [p for a in albums.values() for p in a[:4]])))
     for threshold, (fixed, growing, halving, gap) in zip((0.88, 0.92), rows.mean(0), strict=True):
@@ -78,6 +86,7 @@ def gaussian_prior(albums: Albums, _: argparse.Namespace) -> Iterator[str]:
 
 
 def _annealed(rule: int, photo: Path) -> dict[str, anneal.Point]:
+    """Anneal a luma table for one photo, and return two choices of its result, by description."""
     cv2.setNumThreads(1)
     plane = anneal.Plane(_small_grey(photo))
     result, start = anneal.anneal(plane, 0, 95, anneal.RULES[rule], 600), plane.standard(0, 95)
@@ -86,6 +95,7 @@ def _annealed(rule: int, photo: Path) -> dict[str, anneal.Point]:
 
 
 def annealing(albums: Albums, args: argparse.Namespace) -> Iterator[str]:
+    """Measure what annealed tables save on albums that they were not learned from, by rule."""
     names, training = zip(*((n, p) for n, a in albums.items() for p in (a[0], a[-1])), strict=True)
     planes = {name: [anneal.Plane(_small_grey(p)) for p in a[:6]] for name, a in albums.items()}
     for rule in args.rules:
@@ -108,7 +118,10 @@ def annealing(albums: Albums, args: argparse.Namespace) -> Iterator[str]:
 
 
 def _table_predictor(training: Array, known: Array) -> Array:
-    """The mean of each cell of source quality, new quality and zoom, in tens."""
+    """Predict size and SSIM for `known` by a table, as the baseline of the size predictor.
+
+    The table holds the training mean of each cell of source quality, new quality and zoom, in tens.
+    """
 
     def cells(rows: Array) -> Array:
         return np.rint(rows[:, [0, 4, 5]] * (0.1, 0.1, 10)).astype(int)
@@ -126,12 +139,14 @@ def _k_means(vectors: Array, size: int) -> Array:
 
 
 def _as_published(size: int, training: Array, known: Array) -> Array:
+    """Predict size and SSIM for `known` as published, from the nearest of `size` prototypes."""
     unit = abs(training).mean(axis=0)
     prototypes = codebook.elsa(training / unit, size)
     return prototypes[codebook.nearest(known / unit[:7], prototypes[:, :7]), 7:] * unit[7:]
 
 
 def size_predictor(_: Albums, args: argparse.Namespace) -> Iterator[str]:
+    """Compare the errors of the size predictors, with each album left out of training in turn."""
     rows = exemplars.of_albums(args.albums, args.out / "exemplars.npz")
 
     def errors(predict: Callable[[Array, Array], Array]) -> Array:
@@ -160,6 +175,8 @@ def size_predictor(_: Albums, args: argparse.Namespace) -> Iterator[str]:
 
 
 def elsa(albums: Albums, _: argparse.Namespace) -> Iterator[str]:
+    """Compare the PSNR and time of codebooks from ELSA with those of LBG from a random start."""
+
     def from_random(vectors: Array, size: int, settled: float) -> Array:
         return codebook.lbg(vectors, np.random.default_rng(0).permutation(vectors)[:size], settled)
 

@@ -34,7 +34,8 @@ def main() -> None:
                 psutil.Process(cluster.processes[0].pid).cpu_times()[:2]
             )
 
-        from albumzip.packer import schedule  # noqa: F401  # its loading is no cost of a photo
+        # Loading this module is no cost of a photo.
+        from albumzip.packer.coding import lossy_batch  # noqa: F401
 
         threading.Thread(target=kill, daemon=True).start()
         before = busy()

@@ -16,6 +16,8 @@ ALBUMZIP = (sys.executable, "-m", "albumzip")
 
 @dataclass
 class Result:
+    """The size, costs and quality of one codec on one album."""
+
     size: int
     encoding: Cost
     decoding: Cost  # to JPEG files
@@ -27,11 +29,16 @@ class Result:
 
 
 class Codec(Protocol):
-    def run(self, album: Path, scratch: Path) -> Result: ...
+    """A codec that the benchmark can measure."""
+
+    def run(self, album: Path, scratch: Path) -> Result:
+        """Code and restore an album in the empty folder `scratch`, and return the measurements."""
 
 
 @dataclass(frozen=True)
 class Albumzip:
+    """albumzip as a codec, with these flags for `pack`."""
+
     flags: tuple[str, ...]
 
     def run(self, album: Path, scratch: Path) -> Result:
@@ -54,7 +61,7 @@ class Albumzip:
 
 @dataclass(frozen=True)
 class PeerCodec:
-    """Timed at its usual quality. Sizes at other scores come from its curves."""
+    """A peer as a codec, timed at its usual quality. Sizes at other scores come from its curves."""
 
     name: str
     curves: Curves
@@ -70,7 +77,7 @@ class PeerCodec:
 
 
 def codec_named(name: str, curves: Curves) -> Codec:
-    """A peer, or words such as aligned, tree@70, fast, exact or aligned+jobs=1."""
+    """The codec for a peer's name, or for words such as tree@70, exact or aligned+jobs=1."""
     if name in PEERS:
         return PeerCodec(name, curves)
     words, _, floor = name.partition("@")

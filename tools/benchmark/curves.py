@@ -16,6 +16,8 @@ _COLUMNS = ["photo", "digest", "peer", "quality", "bytes", "score"]
 
 
 class Curves:
+    """The measured points of size and score, for each photo and lossy peer."""
+
     def __init__(self, cache: Path) -> None:
         self._cache = cache
         self._rows = list(csv.DictReader(cache.read_text().splitlines())) if cache.exists() else []
@@ -37,7 +39,7 @@ class Curves:
                     writer.writerows(self._rows)
 
     def size_at(self, photo: Path, peer: str, wanted: float) -> float:
-        """Interpolated, and held at the ends of what was measured."""
+        """The bytes that a peer needs for the `wanted` score, interpolated within its curve."""
         scores, sizes = zip(*sorted(self._points[_digest(photo), peer]), strict=True)
         return float(np.exp(np.interp(wanted, scores, np.log(sizes))))
 
@@ -50,6 +52,7 @@ def _digest(photo: Path) -> str:
 
 
 def _measure(photo: Path, name: str) -> list[dict[str, str]]:
+    """Code a photo at each of a peer's qualities, and return the rows for the cache."""
     cv2.setNumThreads(1)
     peer, jpeg = PEERS[name], photo.read_bytes()
     original, extra, rows = np.asarray(pixels(jpeg)), metadata_size(jpeg), []

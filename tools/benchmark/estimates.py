@@ -1,4 +1,4 @@
-"""What `estimate` says of each album, over what `pack` then does."""
+"""Print the ratios of what `estimate` predicts for each album to what `pack` then takes."""
 
 import argparse
 import json
@@ -12,6 +12,7 @@ from tools.benchmark.measure import cost_of, size_of
 
 
 def packed(album: Path, quality: float | None) -> dict[str, float]:
+    """Pack an album at this quality, or exactly for None, and return the bytes and seconds."""
     with tempfile.TemporaryDirectory() as scratch:
         archive, flags = Path(scratch, "archive"), ["-q", quality] if quality else ["--exact"]
         cost = cost_of(*ALBUMZIP, "pack", album, "-o", archive, "--parity", 0, *flags)

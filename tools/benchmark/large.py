@@ -1,4 +1,4 @@
-"""Time and peak memory for one very large photo, made by tiling a given one."""
+"""Measure time and peak memory for one very large photo, made by tiling a given one."""
 
 import argparse
 import json
@@ -14,6 +14,7 @@ from tools.benchmark.measure import cost_of, shown
 
 
 def tile(photo: Path, megapixels: int, path: Path) -> None:
+    """Save a JPEG of this many megapixels at `path`, made by mirroring the photo."""
     height = round((megapixels * 0.75e6) ** 0.5)
     pixels = shown(photo)[:height, : height * 4 // 3]
     growth = ((0, height - pixels.shape[0]), (0, height * 4 // 3 - pixels.shape[1]), (0, 0))

@@ -1,22 +1,22 @@
-"""How time and memory follow the number of files: packing, a large archive, a large remote."""
+"""Measure how time and memory grow with the number of files, in archives and in a remote."""
 
 import argparse
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from PIL import Image
 
 import albumzip
-from albumzip.archive.packwriter import Cargo
+from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.records import Entry
 from albumzip.archive.store import Store
 from albumzip.backup.keystore import KeyStore
-from albumzip.packer.kin import describe_file
+from albumzip.packer.coding.parents import describe_file
 from albumzip.packer.routes.exact import code_bytes
 from albumzip.plan.sketch import WORDS, words_of
 from albumzip.settings import Settings
@@ -29,7 +29,7 @@ _SMALL = 128, 96
 
 
 def make_photos(folder: Path, albums: Path, count: int, size: tuple[int, int] = _SMALL) -> None:
-    """Crops of real photos, in pairs that overlap like retakes."""
+    """Write `count` small crops of the albums' photos, in pairs that overlap like retakes."""
     scenes = []
     for photo in photos_in(albums):
         with Image.open(photo) as image:
@@ -48,6 +48,7 @@ def make_photos(folder: Path, albums: Path, count: int, size: tuple[int, int] = 
 
 
 def packing(albums: Path, scratch: Path) -> None:
+    """Time a lossy `pack` of 1,000 and of 10,000 photos."""
     for count in (1000, 10_000):
         make_photos(scratch / str(count), albums, count)
         cost = cost_of(*ALBUMZIP, "pack", scratch / str(count), "-o", scratch / f"{count}.az")
@@ -57,6 +58,7 @@ def packing(albums: Path, scratch: Path) -> None:
 
 
 def large_archive(albums: Path, scratch: Path) -> None:
+    """Time pack, list, extract, mount and serve on an archive of 100,000 files."""
     source, archive = scratch / "source", scratch / "archive"
     make_photos(source, albums, 100_000)
     for name, arguments in {
@@ -95,8 +97,11 @@ def large_archive(albums: Path, scratch: Path) -> None:
         )
 
 
-def kin_search(albums: Path, scratch: Path) -> None:
-    """The held photos are stubs with lifelike sketches, which are all that a search sees."""
+def parent_search(albums: Path, scratch: Path) -> None:
+    """Time adding 100 photos to an empty archive, and to one with 100,000 possible parents.
+
+    The stored photos are stubs with lifelike sketches, which are all that a search sees.
+    """
     make_photos(scratch / "new", albums, 100, (640, 480))
     described = [
         describe_file(path.read_bytes(), Settings(exact=True)) for path in photos_in(albums)
@@ -104,24 +109,27 @@ def kin_search(albums: Path, scratch: Path) -> None:
     words = np.concatenate([words_of(photo.descriptors) for photo in described if photo])
     random, store = np.random.default_rng(0), Store.open_or_create(scratch / "full")
     for serial in range(1, 101):
-        cargo = Cargo([serial])
+        pending = PendingPack([serial])
         for number in range(1000):
             stub = code_bytes(b"%d %d" % (serial, number))
             # Halves of two real words are as crowded as real ones, and near none.
             halves = random.choice(words, (2, WORDS)) & np.array(
                 [[2**32 - 1], [2**64 - 2**32]], np.uint64
             )
-            cargo.add(replace(stub, sketch=halves.sum(axis=0).tobytes(), image=stub.sha256[32:]))
-            cargo.add_entry(
+            pending.add(
+                replace(stub, sketch=halves.sum(axis=0).tobytes(), image_digest=stub.sha256[32:])
+            )
+            pending.add_entry(
                 Entry(f"{serial}/{number}.jpg", serial, 0, 0o644, stub.size, stub.sha256)
             )
-        store.add(cargo)
+        store.add(pending)
     for name in ("empty", "full"):
         cost = cost_of(*ALBUMZIP, "pack", scratch / "new", "-o", scratch / name, "--exact")
         print(f"100 photos into the {name} archive: {cost.wall:.1f} s, {cost.peak_mb:.0f} MB")
 
 
 def large_remote(_: Path, scratch: Path) -> None:
+    """Time the git-annex remote with 1,000 and with 100,000 keys."""
     store, file = KeyStore(scratch / "remote"), scratch / "file"
     store.create()
     file.write_bytes(b"text")
@@ -142,6 +150,7 @@ def large_remote(_: Path, scratch: Path) -> None:
 
 
 def _session(root: Path, requests: list[str]) -> float:
+    """The seconds that one process of the remote takes to start and to answer these requests."""
     lines = "\n".join(["PREPARE", f"VALUE {root}", *requests, ""]).encode()
     command = [sys.executable, "-c", "from albumzip.backup.annex import main; main()"]
     start = time.perf_counter()
@@ -150,7 +159,12 @@ def _session(root: Path, requests: list[str]) -> float:
     return time.perf_counter() - start
 
 
-PARTS = {"packing": packing, "archive": large_archive, "kin": kin_search, "remote": large_remote}
+PARTS = {
+    "packing": packing,
+    "archive": large_archive,
+    "parents": parent_search,
+    "remote": large_remote,
+}
 
 
 def main() -> None:

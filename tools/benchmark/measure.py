@@ -16,6 +16,8 @@ from albumzip.quality.ssimulacra2 import score
 
 @dataclass(frozen=True)
 class Cost:
+    """The time and memory that a command took."""
+
     cpu: float  # seconds, with all child processes
     wall: float
     peak_mb: float  # of the largest single process
@@ -32,6 +34,7 @@ print(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_max
 
 
 def cost_of(*command: object) -> Cost:
+    """Run a command, and return its time and memory. A failure raises RuntimeError."""
     launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
     result = subprocess.run(launch, capture_output=True, text=True)
     if result.returncode:
@@ -40,6 +43,7 @@ def cost_of(*command: object) -> Cost:
 
 
 def photos_in(album: Path) -> list[Path]:
+    """The JPEG files under a folder, sorted by path."""
     return sorted(path for path in album.rglob("*") if path.suffix.lower() in (".jpg", ".jpeg"))
 
 
@@ -48,18 +52,19 @@ def size_of(folder: Path) -> int:
 
 
 def shown(path: Path) -> Array:
+    """An image file's RGB pixels, turned upright as a viewer shows them."""
     with Image.open(path) as image:
         return np.asarray(ImageOps.exif_transpose(image).convert("RGB"))
 
 
 def quality(original: Array, restored: Array) -> tuple[float, float]:
-    """SSIMULACRA 2, and the PSNR of luma, capped at 60 dB."""
+    """The SSIMULACRA 2 score of the restored pixels, and their luma PSNR, capped at 60 dB."""
     luma = (cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) for image in (original, restored))
     return score(original, restored).overall, min(cv2.PSNR(*luma), 60)
 
 
 def butteraugli(original: Array, restored: Array) -> float:
-    """The 3-norm, by `butteraugli_main` from libjxl's developer tools."""
+    """The butteraugli 3-norm of two images, by `butteraugli_main` from libjxl's developer tools."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in ("a.ppm", "b.ppm")]
         for path, pixels in zip(paths, (original, restored), strict=True):

@@ -1,4 +1,4 @@
-"""Size against the peers' at equal SSIMULACRA 2, butteraugli and PSNR, on crops of albums."""
+"""Compare sizes with the peers' at equal SSIMULACRA 2, butteraugli and PSNR, on crops of albums."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
@@ -7,8 +7,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from albumzip.archive.contents import stored_size
 from albumzip.archive.decoder import Decoder
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.writer import write_baseline
 from albumzip.photo.jpeg.source import read_rgb
@@ -23,7 +24,7 @@ _OURS, _RIVALS = ("pack", "pack --strategy jpeg", "shrink"), ("avif", "jxl", "jp
 
 
 def middle(photo: Path) -> bytes:
-    """At most 1280 by 960 pixels, with the photo's own coefficients."""
+    """The middle of a photo as a JPEG of at most 1280 by 960 pixels, cropped losslessly."""
     data = photo.read_bytes()
     spectrum = read_spectrum(data, Parsed.of(data).layout)
     spans = zip(spectrum.units, (960, 1280), spectrum.largest[::-1], strict=True)
@@ -38,14 +39,14 @@ def point(original: Array, size: int, restored: Array) -> list[float]:
 
 
 def ratios(photo: Path) -> Array:
-    """Logarithms, by our codec, peer and metric."""
+    """The logarithms of our size over a peer's at equal quality, by our codec, peer and metric."""
     cv2.setNumThreads(1)
     data = middle(photo)
     original, ours, curves = read_rgb(data), [], []
     for strategy in (Strategy.ALIGNED, Strategy.JPEG):
-        holding = hold(data, Settings(strategy=strategy)).holding
-        file = Decoder().photo(holding, holding.lossy).file() if holding.lossy else data
-        ours.append(point(original, holding.stored_size, read_rgb(file)))
+        content = code_file(data, Settings(strategy=strategy)).content
+        file = Decoder().file(content)[0] if content.lossy else data
+        ours.append(point(original, stored_size(content), read_rgb(file)))
     small = shrink_jpeg(data, Profile()).data
     ours.append(point(original, len(small), read_rgb(small)))
     for peer in map(PEERS.get, _RIVALS):

@@ -12,8 +12,8 @@ import numpy as np
 
 from albumzip.codec.hevc.decoder import decode
 from albumzip.codec.hevc.encoder import Encoder
-from albumzip.codec.subject import JpegSubject
-from albumzip.photo.jpeg import render, segments, shell
+from albumzip.codec.original import JpegOriginal
+from albumzip.photo.jpeg import metadata, render, segments
 from albumzip.photo.jpeg.form import lossy_form
 from albumzip.photo.parsed import Parsed
 from albumzip.plan.cluster import cluster_by_energy
@@ -29,6 +29,7 @@ _ORDERS = (Strategy.INTRA, Strategy.CHRONOLOGICAL, Strategy.TREE)
 
 
 def run(album: Path, strategy: Strategy, qp: int) -> str:
+    """Code an album with one strategy, and return the saving, PSNR and score as a table's cell."""
     cv2.setNumThreads(1)
     files = [photo.read_bytes() for photo in photos_in(album)]
     layouts = [segments.parse(data) for data in files]
@@ -43,15 +44,15 @@ def run(album: Path, strategy: Strategy, qp: int) -> str:
     for tree in breadth_first(parents):
         decoded = {}
         for number in tree:
-            subject = JpegSubject.read(Parsed.of(files[number]), settings.floor)
+            original = JpegOriginal.read(Parsed.of(files[number]), settings.floor)
             reference = decoded.get(parents[number])
             encoder = Encoder({**_PLAIN, "qp": qp})
-            picture = encoder.encode(subject.planes.with_chroma("420"), qp, reference)
+            picture = encoder.encode(original.planes.with_chroma("420"), qp, reference)
             decoded[number] = decode(picture, reference)
             size += len(picture.slice)
-            qualities.append(quality(subject.rgb, render.to_rgb(decoded[number], subject.form)))
-    shells = [shell.take_shell(*pair) for pair in zip(files, layouts, strict=True)]
-    jpeg = sum(map(len, files)) - sum(len(each.data) for each in shells)
+            qualities.append(quality(original.rgb, render.to_rgb(decoded[number], original.form)))
+    all_metadata = [metadata.read_metadata(*pair) for pair in zip(files, layouts, strict=True)]
+    jpeg = sum(map(len, files)) - sum(len(each.data) for each in all_metadata)
     score, psnr = np.mean(qualities, axis=0)
     return f"{1 - size / jpeg:.1%}, {psnr:.1f} dB, {score:.0f}"
 

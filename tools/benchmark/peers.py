@@ -1,6 +1,6 @@
 """The codecs that a person would use instead, one photo at a time and on one thread.
 
-As a program, it converts or restores an album once, so that its cost can be measured.
+Run as a program, this module converts or restores an album once, so that the cost can be measured.
 """
 
 import io
@@ -15,6 +15,8 @@ from PIL import Image
 
 @dataclass(frozen=True)
 class Peer:
+    """Another codec that albumzip is compared with."""
+
     encode: Callable[[bytes, int], bytes]  # from a JPEG file and a quality
     decode: Callable[[bytes], Image.Image]
     qualities: tuple[int, ...] = ()  # for its curve; none if it is exact
@@ -22,16 +24,20 @@ class Peer:
 
 
 def pixels(data: bytes) -> Image.Image:
+    """Decode an image file to RGB, without its metadata."""
     image = Image.open(io.BytesIO(data)).convert("RGB")
     image.info.clear()
     return image
 
 
 def metadata_size(jpeg: bytes) -> int:
-    """albumzip keeps metadata and trailing data, so the lossy peers are charged for them too."""
-    from albumzip.photo.jpeg import segments, shell
+    """The compressed size of a JPEG's metadata and trailer.
 
-    return len(lzma.compress(shell.take_shell(jpeg, segments.parse(jpeg)).data))
+    albumzip keeps both, so the lossy peers are charged for them too.
+    """
+    from albumzip.photo.jpeg import metadata, segments
+
+    return len(lzma.compress(metadata.read_metadata(jpeg, segments.parse(jpeg)).data))
 
 
 def _saved(image: Image.Image, format: str, **options: object) -> bytes:

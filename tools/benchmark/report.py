@@ -16,6 +16,7 @@ _CREDIT = 3  # points above the floor that still count in a comparison
 
 
 def tables(results: Results, albums: list[Path], curves: Curves) -> Iterator[str]:
+    """Yield a Markdown table for each figure, with codecs in rows and albums in columns."""
     ours = [name for name in results if name not in PEERS]
     lossy = [name for name in ours if name != "exact"]
     rivals = [name for name in results if name in PEERS and PEERS[name].qualities]
@@ -61,6 +62,7 @@ def tables(results: Results, albums: list[Path], curves: Curves) -> Iterator[str
 
 
 def plot(results: Results, albums: list[Path], curves: Curves, path: Path) -> None:
+    """Save a chart for each album of score against size, for albumzip and the lossy peers."""
     from matplotlib.figure import Figure
 
     columns = min(len(albums), 3)

@@ -1,4 +1,4 @@
-"""What a second worker gains, beside what two independent packs gain on this machine."""
+"""Measure what a second worker gains, beside what two independent packs gain on this machine."""
 
 import argparse
 import tempfile
@@ -10,6 +10,7 @@ from tools.benchmark.measure import cost_of
 
 
 def wall(album: Path, jobs: int) -> float:
+    """The wall seconds that packing an album takes with this many workers."""
     with tempfile.TemporaryDirectory() as archive:
         return cost_of(*ALBUMZIP, "pack", album, "-o", archive, "--jobs", jobs).wall
 

@@ -1,4 +1,4 @@
-"""What later additions cost an archive: tag edits, edited copies and smaller copies."""
+"""Measure what later additions cost an archive: tag edits, edited copies and smaller copies."""
 
 import argparse
 import json
@@ -14,13 +14,14 @@ from tools.benchmark.measure import cost_of, photos_in, size_of
 
 
 def added(source: Path, archive: Path, *flags: str) -> tuple[int, float]:
-    """The bytes by which the archive grows, and the CPU seconds."""
+    """Pack a source, and return the bytes by which the archive grew, and the CPU seconds."""
     before = size_of(archive)
     cost = cost_of(*ALBUMZIP, "pack", source, "-o", archive, "--parity", 0, *flags)
     return size_of(archive) - before, cost.cpu
 
 
 def prepare(pairs: Path, scratch: Path) -> None:
+    """Make the folders originals, edited, tagged and smaller in `scratch`, from `pairs`."""
     for photo in photos_in(pairs):
         folder = scratch / ("edited" if "edited" in photo.stem else "originals")
         folder.mkdir(exist_ok=True)

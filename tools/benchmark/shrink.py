@@ -16,6 +16,7 @@ _SHARES = (0.7, 0.3, 0.1, 0.03)  # of an album's median file
 
 
 def to_floor(album: Path, scratch: Path, curves: Curves) -> float:
+    """Shrink an album to the default floor and print the figures. Return its size over jpegli's."""
     photos, out = photos_in(album), scratch / "out"
     cost = cost_of(*ALBUMZIP, "shrink", album, "-o", out)
     avif = cost_of(
@@ -35,7 +36,10 @@ def to_floor(album: Path, scratch: Path, curves: Curves) -> float:
 
 
 def to_budgets(album: Path, scratch: Path) -> list[tuple[float, int]]:
-    """The share of its budget and the encodes of each photo that was over it."""
+    """Shrink an album to several budgets of bytes.
+
+    For each photo that was over a budget, return the share of the budget used, and the encodes.
+    """
     rows = []
     for share in _SHARES:
         budget = int(share * np.median([photo.stat().st_size for photo in photos_in(album)]))

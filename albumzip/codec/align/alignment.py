@@ -22,13 +22,14 @@ _SCALING = struct.Struct(f"<4H{KERNEL_KNOTS}h")
 
 @dataclass(frozen=True)
 class Scaling:
-    """The parent's top left `source` pixels are first scaled down to `target`."""
+    """A step of an alignment that scales the parent's top left `source` pixels down to `target`."""
 
     source: tuple[int, int]
     target: tuple[int, int]
     kernel: tuple[int, ...]  # in 256ths, at each sixteenth of a target pixel from its middle
 
     def __post_init__(self) -> None:
+        """Raise ValueError unless each target side is from 1/64 to all of its source side."""
         if not all(
             0 < new <= old <= 64 * new for old, new in zip(self.source, self.target, strict=True)
         ):
@@ -37,28 +38,44 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Alignment:
-    matrix: Array  # 3x3: from a position in the child to one in the parent
+    """The parameters that turn a parent into the reference that its child is predicted from.
+
+    The parent is scaled, warped by a homography and a mesh, and passed through tone curves. All
+    parameters are integers, so that every machine builds the same reference.
+    """
+
+    matrix: Array  # 3x3 homography from child to parent, with 30 fractional bits
     tones: Array  # 3 x KNOTS, in sixteenths of a level
-    softness: int = 0
+    softness: int = 0  # of the resampling filter, from sharp to MAX_SOFTNESS
     mesh_step: int = 0  # pixels between the mesh's nodes; 0 without a mesh
     mesh: Array | None = None  # 2 x rows x columns: x, then y, added to the parent position
     scaling: Scaling | None = None
 
     def __post_init__(self) -> None:
+        """Raise ValueError if a parameter is out of range, or only one of mesh and step is set."""
         if ((self.matrix < -_MATRIX_LIMITS) | (self.matrix > _MATRIX_LIMITS)).any():
             raise ValueError("the homography is out of range")
         if self.softness > MAX_SOFTNESS or (self.mesh is None) != (self.mesh_step == 0):
             raise ValueError("the filter or the mesh is out of range")
 
     def to_bytes(self) -> bytes:
+        """The stored form, uncompressed, which `parse` reads."""
         mesh = np.zeros((2, 0, 0), int) if self.mesh is None else self.mesh
         numbers = [*self.matrix.ravel().tolist(), *self.tones.ravel().tolist()]
         header = _HEADER.pack(*numbers, self.softness, self.mesh_step, *mesh.shape[1:])
-        data, how = header + np.diff(mesh, axis=2, prepend=0).astype("<i2").tobytes(), self.scaling
-        return data + _SCALING.pack(*how.source, *how.target, *how.kernel) if how else data
+        data, scaling = (
+            header + np.diff(mesh, axis=2, prepend=0).astype("<i2").tobytes(),
+            self.scaling,
+        )
+        return (
+            data + _SCALING.pack(*scaling.source, *scaling.target, *scaling.kernel)
+            if scaling
+            else data
+        )
 
     @classmethod
     def parse(cls, data: bytes) -> "Alignment":
+        """Read the stored form that `to_bytes` writes, or raise DamageError."""
         try:
             *numbers, softness, step, rows, columns = _HEADER.unpack_from(data)
             end, scaling = _HEADER.size + 4 * rows * columns, None

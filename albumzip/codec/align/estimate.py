@@ -9,7 +9,7 @@ from albumzip.codec.align import copies
 from albumzip.codec.align.alignment import KNOTS, MESH_UNIT, NEUTRAL_TONES, Alignment
 from albumzip.codec.align.copies import Size
 from albumzip.codec.align.scale import scaled
-from albumzip.codec.align.warp import warp, warped
+from albumzip.codec.align.warp import warp, warp_planes
 from albumzip.photo.planes import Array, Planes, scaling, toned_like
 
 _FLOW_PIXELS = 700_000  # optical flow runs on a copy of about this size
@@ -23,24 +23,26 @@ _SOFTNESS = 5  # the parent's finest grain is noise to the child
 def candidates(
     parent: Planes, child: Planes, guess: Array, sizes: tuple[Size, Size] | None = None
 ) -> list[Alignment]:
-    """Alignments worth trying, refined from a rough homography from child to parent.
+    """The alignments worth trying, refined from `guess`, a rough homography from child to parent.
 
-    `sizes` are those of the parent's and the child's photo, where their planes are padded.
+    There are at most two, and the second adds a mesh. The list is empty if the homography is out of
+    range. `parent` is not yet scaled or warped. `sizes` are the sizes of the parent's and the
+    child's photo, for planes that are padded.
     """
     parent_size, child_size = sizes or (parent.size, child.size)
-    whole, how = parent, copies.shrinking(parent_size, child_size, guess)
-    if how:
-        parent = scaled(whole, how)
-        guess = scaling(*np.divide(how.target, how.source)) @ guess
+    whole, downscale = parent, copies.estimate_scaling(parent_size, child_size, guess)
+    if downscale:
+        parent = scaled(whole, downscale)
+        guess = scaling(*np.divide(downscale.target, downscale.source)) @ guess
     matrix, flow = _refine(parent.y, child.y, guess)
     exact = copies.on_the_grid(matrix, child_size, _ON_THE_GRID)
-    if how and exact is not None:
-        how = copies.best_filter(whole.y, child.y, how, exact)
-        parent = scaled(whole, how)
+    if downscale and exact is not None:
+        downscale = copies.best_filter(whole.y, child.y, downscale, exact)
+        parent = scaled(whole, downscale)
     still = copies.on_the_grid(matrix, child_size, _STILL)
     matrix = matrix / matrix[2, 2] if still is None else still
     try:
-        plain = Alignment(_fixed(matrix), NEUTRAL_TONES, 0 if how else _SOFTNESS)
+        plain = Alignment(_fixed(matrix), NEUTRAL_TONES, 0 if downscale else _SOFTNESS)
     except ValueError:
         return []
     inside = _overlap(matrix, parent.size, child.size)
@@ -50,7 +52,10 @@ def candidates(
     tones = np.array([_fit_curve(_cells(a, inside), _cells(b, inside)) for a, b in pairs])
 
     def error_of(alignment: Alignment) -> float:
-        return _error(next(warped(parent, alignment, child.size, child.chroma)), child.y, inside)
+        """The error between the child's luma and the parent's, warped by this alignment."""
+        return _error(
+            next(warp_planes(parent, alignment, child.size, child.chroma)), child.y, inside
+        )
 
     found, error = [plain], _error(moved.y, child.y, inside)
     sharp = None if exact is None else Alignment(_fixed(exact), NEUTRAL_TONES)
@@ -58,15 +63,23 @@ def candidates(
         found = [sharp]
     elif error_of(meshed) < _MESH_GAIN * error:
         found.append(meshed)
-    return [replace(each, tones=tones, scaling=how) for each in found]
+    return [replace(each, tones=tones, scaling=downscale) for each in found]
 
 
 def _fixed(matrix: Array) -> Array:
+    """A homography in fixed point, with 30 fractional bits.
+
+    NaN becomes 0, and huge values are clipped.
+    """
     return np.rint(np.clip(np.nan_to_num(matrix), -(2**20), 2**20) * 2**30).astype(np.int64)
 
 
 def _refine(parent: Array, child: Array, guess: Array) -> tuple[Array, Array]:
-    """A better homography, and for each point of a small child its place in the parent."""
+    """Improve a homography from child to parent by optical flow between two luma planes.
+
+    Also returns the flow: for each pixel of a downscaled child, its position in the parent. `guess`
+    is returned unchanged if the child has too few corners, or no homography fits.
+    """
     factor = min(1.0, (_FLOW_PIXELS / child.size) ** 0.5)
     (small_child, child_scale), (small_parent, parent_scale) = (
         _shrunk(plane, factor) for plane in (child, parent)
@@ -93,6 +106,10 @@ def _refine(parent: Array, child: Array, guess: Array) -> tuple[Array, Array]:
 
 
 def _shrunk(plane: Array, factor: float) -> tuple[Array, Array]:
+    """The plane scaled by `factor`, and the homography from the plane to that smaller one.
+
+    No side becomes shorter than 32 pixels.
+    """
     height, width = plane.shape
     size = (max(round(width * factor), 32), max(round(height * factor), 32))
     small = cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
@@ -100,11 +117,16 @@ def _shrunk(plane: Array, factor: float) -> tuple[Array, Array]:
 
 
 def _grid(width: int, height: int) -> Array:
+    """The (x, y) coordinates of every pixel, by row and column."""
     return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
 
 
 def _mesh(places: Array, matrix: Array, size: tuple[int, int]) -> Array:
-    """What the homography leaves of the flow, averaged around each node."""
+    """The offsets of the mesh: the flow that the homography misses, averaged around each node.
+
+    `places` is the flow from `_refine`, and `size` is the child's. The result has the layout and
+    unit of `Alignment.mesh`.
+    """
     rows, columns = places.shape[:2]
     to_small = scaling(columns / size[0], rows / size[1])
     rest = places - cv2.perspectiveTransform(_grid(columns, rows), matrix @ np.linalg.inv(to_small))
@@ -117,27 +139,43 @@ def _mesh(places: Array, matrix: Array, size: tuple[int, int]) -> Array:
 
 
 def _overlap(matrix: Array, parent: tuple[int, int], child: tuple[int, int]) -> Array:
-    """Which of the child's 16x16 cells the parent shows."""
+    """A mask of the child's 16x16 cells that the parent also shows.
+
+    `matrix` maps child to parent, and `parent` and `child` are their sizes. A cell's middle
+    decides.
+    """
     cells = _grid(child[0] // 16, child[1] // 16) * 16 + 8
     places = cv2.perspectiveTransform(cells, matrix)
     return np.asarray(((places >= 0) & (places < parent)).all(axis=2))
 
 
 def _cells(plane: Array, inside: Array) -> Array:
-    """The mean of each cell that the parent shows."""
+    """The plane's mean in each cell that the mask `inside` selects.
+
+    The plane is divided into as many cells as the mask has. The result is flat.
+    """
     size = inside.shape[::-1]
     return cv2.resize(plane.astype(np.float32), size, interpolation=cv2.INTER_AREA)[inside]
 
 
 def _error(moved: Array, child: Array, inside: Array) -> float:
-    """In detail, which tone curves do not mend."""
+    """How much the fine detail of a warped parent differs from the child's, where they overlap.
+
+    Smooth differences are left out, because the tone curves correct them. `inside` is the mask from
+    `_overlap`. The number is a sum of logarithms over the cells of that mask, so it only serves to
+    compare alignments under one mask. Lower is better.
+    """
     difference = cv2.subtract(moved, child, dtype=cv2.CV_16S)
     detail = np.abs(difference - cv2.blur(difference, (9, 9)))
     return float(np.log1p(_cells(detail, inside)).sum())
 
 
 def _fit_curve(source: Array, target: Array) -> Array:
-    """Knots by reweighted least squares, which sets aside what moved between the shots."""
+    """The knots of a tone curve that maps the levels in `source` to the levels in `target`.
+
+    Reweighted least squares discounts whatever moved between the shots. The knots are in sixteenths
+    of a level.
+    """
     levels = np.arange(KNOTS) * 32
     basis = np.maximum(1 - np.abs(source[:, None] - levels) / 32, 0)
     # Where there are no samples, a slight stiffness keeps the curve parallel to the identity.

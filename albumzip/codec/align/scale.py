@@ -1,4 +1,8 @@
-"""Scaling a parent down as an export was, in the integer arithmetic that docs/format.md defines."""
+"""Scaling a parent down as a photo editor would, in the integers that docs/format.md defines.
+
+Each plane is filtered down its columns and then along its rows. Between the two passes, samples are
+int16 in sixteenths of a level. Archives depend on every rounding and clamp.
+"""
 
 import numpy as np
 
@@ -8,16 +12,25 @@ from albumzip.jit import compiled
 from albumzip.photo.planes import Array, Planes, padded
 
 
-def scaled(parent: Planes, how: Scaling) -> Planes:
-    """In the parent's chroma format, with sides that are rounded up to even numbers."""
-    if any(wanted > there for wanted, there in zip(how.source, parent.size, strict=True)):
+def scaled(parent: Planes, scaling: Scaling) -> Planes:
+    """The parent scaled down, in its own chroma format, with sides rounded up to even numbers.
+
+    Raises DamageError if the parent is smaller than the scaling's source.
+    """
+    if any(wanted > there for wanted, there in zip(scaling.source, parent.size, strict=True)):
         raise DamageError("its stored alignment does not fit its parent")
-    width, height = (side + side % 2 for side in how.target)
+    width, height = (side + side % 2 for side in scaling.target)
     steps = (1, 1), parent.steps, parent.steps
     return Planes(
         *(
             padded(
-                scaled_rows(plane, how, 0, -(-how.target[1] // down), -(-how.target[0] // across)),
+                scaled_rows(
+                    plane,
+                    scaling,
+                    0,
+                    -(-scaling.target[1] // down),
+                    -(-scaling.target[0] // across),
+                ),
                 width // across,
                 height // down,
             )
@@ -26,24 +39,35 @@ def scaled(parent: Planes, how: Scaling) -> Planes:
     )
 
 
-def scaled_rows(plane: Array, how: Scaling, top: int, bottom: int, width: int) -> Array:
-    places, taps = _taps(how, 1, np.arange(top, bottom), plane.shape[0])
+def scaled_rows(plane: Array, scaling: Scaling, top: int, bottom: int, width: int) -> Array:
+    """Scale a plane down, and return only the result's rows from `top` up to `bottom`.
+
+    Each row has the first `width` samples.
+    """
+    places, taps = _taps(scaling, 1, np.arange(top, bottom), plane.shape[0])
     short = np.empty((bottom - top, plane.shape[1]), np.int16)
     _filter(np.ascontiguousarray(plane), places, taps, 8, short)
     narrow = np.empty((width, bottom - top), np.int16)
     _filter(
-        np.ascontiguousarray(short.T), *_taps(how, 0, np.arange(width), plane.shape[1]), 16, narrow
+        np.ascontiguousarray(short.T),
+        *_taps(scaling, 0, np.arange(width), plane.shape[1]),
+        16,
+        narrow,
     )
     return np.ascontiguousarray(narrow.T.clip(0, 255).astype(np.uint8))
 
 
-def _taps(how: Scaling, axis: int, numbers: Array, count: int) -> tuple[Array, Array]:
-    """For each of these samples: the places of the source's, and weights that sum to about 4096."""
-    old, new = how.source[axis], how.target[axis]
+def _taps(scaling: Scaling, axis: int, numbers: Array, count: int) -> tuple[Array, Array]:
+    """The source positions and filter weights for the output samples `numbers` along one axis.
+
+    `count` is the source's length on that axis. A sample's weights sum to about 4096. `axis` is 0
+    across and 1 down.
+    """
+    old, new = scaling.source[axis], scaling.target[axis]
     reach, middle = 3 * old // new + 1, (2 * numbers[:, None] + 1) * old
     places = middle // (2 * new) + np.arange(-reach, reach + 1)
     distance = np.minimum(np.abs((2 * places + 1) * new - middle) * 512 // old, 64 * KERNEL_KNOTS)
-    kernel = np.array([*how.kernel, 0, 0])
+    kernel = np.array([*scaling.kernel, 0, 0])
     raw = kernel[distance // 64] * (64 - distance % 64) + kernel[distance // 64 + 1] * (
         distance % 64
     )
@@ -54,6 +78,11 @@ def _taps(how: Scaling, axis: int, numbers: Array, count: int) -> tuple[Array, A
 
 @compiled
 def _filter(source: Array, places: Array, taps: Array, shift: int, target: Array) -> None:
+    """Fill each row of `target` with a weighted sum of rows of `source`.
+
+    `places` and `taps` have the source rows and their weights, by target row. Each sum is divided
+    by 2 ** `shift`, rounded, and clipped to 14 bits with sign.
+    """
     sums = np.empty(source.shape[1], np.int64)
     for row in range(target.shape[0]):
         sums[:] = 1 << (shift - 1)

@@ -1,5 +1,9 @@
 """Building an aligned reference, in the integer arithmetic that docs/format.md defines.
 
+Planes are uint8 arrays of rows and columns. The position in the parent is computed for a node every
+16 luma pixels, in 256ths of a pixel, and interpolated between the nodes. Each sample is then
+filtered from 4x4 of the parent's at a 64th of a sample, and looked up in a tone table.
+
 Archives depend on every bit of the result. Nothing here may change, or use floating point.
 """
 
@@ -19,14 +23,18 @@ _FARTHEST = 2**24
 
 
 def warp(parent: Planes, alignment: Alignment, size: tuple[int, int], chroma: str) -> Planes:
-    """The reference for a child of this coded size and chroma format."""
-    return Planes(*warped(parent, alignment, size, chroma))
+    """Scale, warp and tone a parent, giving the reference for a child.
+
+    `size` and `chroma` are the child's coded size and chroma format. Raises DamageError if the
+    alignment's scaling does not fit the parent.
+    """
+    return Planes(*warp_planes(parent, alignment, size, chroma))
 
 
-def warped(
+def warp_planes(
     parent: Planes, alignment: Alignment, size: tuple[int, int], chroma: str
 ) -> Iterator[Array]:
-    """The same plane by plane, for a caller that may need luma alone."""
+    """Yield the planes of `warp` one at a time, for a caller that may need luma alone."""
     if alignment.scaling:
         parent = scaled(parent, alignment.scaling)
     is_still = (
@@ -41,7 +49,7 @@ def warped(
         shift_x, shift_y = (step - 1 for step in parent.steps) if number else (0, 0)
         plane = np.empty((size[1] // down, size[0] // across), np.uint8)
         tones = _tone_table(alignment.tones[number])
-        if is_still and (across, down) == (shift_x + 1, shift_y + 1):  # the same result, sooner
+        if is_still and (across, down) == (shift_x + 1, shift_y + 1):  # no resampling is needed
             yield cv2.LUT(padded(source, *plane.shape[::-1]), tones)
             continue
         bordered = np.pad(source, 2, mode="edge")
@@ -50,7 +58,11 @@ def warped(
 
 
 def _node_positions(alignment: Alignment, width: int, height: int) -> Array:
-    """For each node of the child, its place in the parent: 2 x rows x columns."""
+    """The position in the parent of each node of the child, as 2 (x, y) x rows x columns.
+
+    Nodes lie every 16 pixels of a child of this size. Positions are in 256ths of a pixel, and
+    include the mesh.
+    """
     y, x = np.mgrid[: height // _NODE_STEP + 2, : width // _NODE_STEP + 2].astype(np.int64)
     x, y = x * _NODE_STEP, y * _NODE_STEP
     across, down, depth = (a * x + b * y + c for a, b, c in alignment.matrix.tolist())
@@ -61,6 +73,10 @@ def _node_positions(alignment: Alignment, width: int, height: int) -> Array:
 
 
 def _mesh_offsets(mesh: Array, step: int, x: Array, y: Array) -> Array:
+    """The mesh's offsets at the positions (x, y), interpolated, in 256ths of a pixel.
+
+    `mesh` is by axis, row and column, with nodes `step` pixels apart. The result has x, then y.
+    """
     total = np.zeros((2, *x.shape), np.int64)
     for below, weight_y in enumerate((step - y % step, y % step)):
         for right, weight_x in enumerate((step - x % step, x % step)):
@@ -82,6 +98,7 @@ def _filter_taps(softness: int) -> Array:
 
 
 def _tone_table(knots: Array) -> Array:
+    """The output level for each of the 256 input levels of a tone curve."""
     level: Array = np.arange(256)
     low, high, part = knots[level // 32], knots[level // 32 + 1], level % 32
     return np.clip((low * (32 - part) + high * part + 256) >> 9, 0, 255).astype(np.uint8)
@@ -99,7 +116,12 @@ def _resample(
     shift_x: int,
     shift_y: int,
 ) -> None:
-    """Fill one plane. The source has a border of two samples; u and v count half pixels."""
+    """Fill one plane of the reference by sampling `source` at the positions between `nodes`.
+
+    `source` has a border of two samples. `across` and `down` are the target's luma pixels per
+    sample, and the shifts are 1 where the source is subsampled. u and v count half luma pixels.
+    Each sample is filtered with `taps`, and then looked up in the table `tones`.
+    """
     last_x, last_y = (source.shape[1] - 5) * 64, (source.shape[0] - 5) * 64
     samples, weights = source.ravel(), taps.ravel()
     line = np.empty((2, nodes.shape[2]), np.int64)

@@ -1,6 +1,8 @@
-"""The blocks of a deflate stream (RFC 1951) as tokens, and back.
+"""Reading the blocks of a deflate stream (RFC 1951) as tokens, and writing tokens as blocks.
 
-A token is 0 for a literal, and else a match's length shifted left by 16, plus its distance.
+A token is an int32: 0 for a literal, and else a match's length shifted left by 16, plus its
+distance. Streams are uint8 arrays, and `at` counts bits, from the lowest of each byte. Writing the
+tokens must give the same bits in every release, because archives rebuild PNG files from them.
 """
 
 from dataclasses import dataclass
@@ -25,25 +27,34 @@ _FIXED = (8,) * 144 + (9,) * 112 + (7,) * 24 + (8,) * 8, (5,) * 30
 
 
 @dataclass(frozen=True)
-class Header:
-    """All of a block before its data. That of a stored block includes its padding and lengths."""
+class BlockHeader:
+    """The bits of a deflate block before its data, and the code lengths that they define.
+
+    A stored block has no code lengths, and its header includes its padding and its byte counts.
+    """
 
     bits: int
     size: int  # in bits
     lengths: tuple[tuple[int, ...], ...] = ()  # of the codes for literals, and for distances
-    stored: int = 0  # bytes
+    stored: int = 0  # the bytes of data in a stored block
 
     @property
     def is_last(self) -> bool:
+        """Whether this block ends the deflate stream."""
         return bool(self.bits & 1)
 
     @classmethod
-    def read(cls, data: bytes, at: int, phase: int) -> "Header":
-        """At a bit of the data; `phase` is its place in a byte of the stream. Else ValueError."""
+    def read(cls, data: bytes, at: int, phase: int) -> "BlockHeader":
+        """Parse the header that starts at bit `at` of `data`, or raise ValueError.
+
+        `phase` is the header's bit position within a byte of the deflate stream, which decides the
+        padding of a stored block.
+        """
         bits = int.from_bytes(data[at >> 3 : (at >> 3) + LONGEST_HEADER], "little") >> (at & 7)
         size = 1
 
         def take(count: int) -> int:
+            """The header's next `count` bits, as a number."""
             nonlocal size
             size += count
             return bits >> (size - count) & ((1 << count) - 1)
@@ -54,8 +65,8 @@ class Header:
             take(-(phase + 3) % 8)
             stored, _, lengths = take(16), take(16), ()
         elif kind == DYNAMIC:
-            literals, distances, some = take(5) + 257, take(5) + 1, take(4) + 4
-            given = {symbol: take(3) for symbol in _ORDER[:some]}
+            literals, distances, code_lengths = take(5) + 257, take(5) + 1, take(4) + 4
+            given = {symbol: take(3) for symbol in _ORDER[:code_lengths]}
             table = _lookup(tuple(given.get(symbol, 0) for symbol in range(19)), 7).tolist()
             found: list[int] = []
             while len(found) < literals + distances:
@@ -77,16 +88,25 @@ class Header:
         return cls(bits & ((1 << size) - 1), size, lengths, stored)
 
 
-def read_tokens(header: Header, stream: Array, at: int, room: Array) -> tuple[Array, int]:
-    """A view of `room`, and the bit after the block. The stream ends with eight spare bytes."""
+def read_tokens(header: BlockHeader, stream: Array, at: int, room: Array) -> tuple[Array, int]:
+    """Decode the tokens of a block whose data starts at bit `at`, into the buffer `room`.
+
+    Returns the filled part of `room`, and the bit after the block. `stream` must end with eight
+    spare bytes. The block must not be a stored one. Raises ValueError if it is malformed or
+    overflows `room`.
+    """
     count, end = _read(stream, at, *(_lookup(each, 15) for each in header.lengths), room)
     if count < 0:
         raise ValueError("a deflate block is malformed or too long")
     return room[:count], end
 
 
-def write_tokens(header: Header, tokens: Array, data: Array, out: Array, at: int) -> int:
-    """Into zeros, with eight spare bytes. `data` starts with the block's. Returns the next bit."""
+def write_tokens(header: BlockHeader, tokens: Array, data: Array, out: Array, at: int) -> int:
+    """Write a block's tokens and end code into `out` at bit `at`, and return the next bit.
+
+    `data` is the uncompressed data from the block's start on, and supplies the literals. `out` must
+    be zero from `at` on, and have eight spare bytes. Raises ValueError if `out` is too short.
+    """
     literals, distances = (np.pad(_codes(each), (0, 288 - len(each))) for each in header.lengths)
     end = _write(tokens, data, literals, distances, out, at)
     if end < 0:
@@ -96,7 +116,11 @@ def write_tokens(header: Header, tokens: Array, data: Array, out: Array, at: int
 
 @lru_cache(4)
 def _codes(lengths: tuple[int, ...]) -> Array:
-    """Each code with its first bit lowest, above four bits with its length."""
+    """The canonical Huffman code of each symbol, from the symbols' code lengths.
+
+    An entry is 16 times the code, first bit lowest, plus its length, and 0 for an unused symbol.
+    Raises ValueError if the lengths ask for more codes than exist.
+    """
     sizes = np.array(lengths)
     order = np.argsort(sizes, kind="stable")[(sizes == 0).sum() :]
     spans = 1 << (15 - sizes[order])
@@ -109,7 +133,10 @@ def _codes(lengths: tuple[int, ...]) -> Array:
 
 @lru_cache(4)
 def _lookup(lengths: tuple[int, ...], width: int) -> Array:
-    """From the next bits to a symbol, above four bits with its length."""
+    """A Huffman decoding table for these code lengths, indexed by the next `width` bits.
+
+    An entry is 16 times the symbol plus its code's length, or 0 where no code matches.
+    """
     table = np.zeros(1 << width, np.uint16)
     for symbol, code in enumerate(_codes(lengths).tolist()):
         if code & 15:
@@ -121,6 +148,10 @@ def _lookup(lengths: tuple[int, ...], width: int) -> Array:
 def _read(
     stream: Array, at: int, literals: Array, distances: Array, tokens: Array
 ) -> tuple[int, int]:
+    """Decode one block into `tokens`. Returns their count, or -1 if bad, and the next bit.
+
+    `literals` and `distances` are tables from `_lookup`, and `at` is the first bit to read.
+    """
     for count in range(len(tokens)):
         if at >> 3 > len(stream) - 8:
             break
@@ -152,6 +183,11 @@ def _read(
 def _write(
     tokens: Array, data: Array, literals: Array, distances: Array, out: Array, at: int
 ) -> int:
+    """Write tokens and an end code into `out` at bit `at`, as `write_tokens` describes.
+
+    `literals` and `distances` are tables from `_codes`. Returns the next bit, or -1 if `out` is
+    full.
+    """
     place = 0
     for number in range(len(tokens) + 1):
         if at >> 3 > len(out) - 8:

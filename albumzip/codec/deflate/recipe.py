@@ -1,4 +1,8 @@
-"""What it takes, beside its data, to write a deflate stream again. Bad input is a ValueError."""
+"""The recipe of a deflate stream: what is needed, beside its data, to write the same bits again.
+
+A recipe has the encoder parameters, the block headers and the corrections to the predicted tokens.
+Bad input raises ValueError.
+"""
 
 import struct
 from collections.abc import Iterator
@@ -6,11 +10,11 @@ from itertools import islice
 
 import numpy as np
 
-from albumzip.codec.deflate.blocks import Header, read_tokens, write_tokens
-from albumzip.codec.deflate.matcher import Habits, Matcher
+from albumzip.codec.deflate.blocks import BlockHeader, read_tokens, write_tokens
+from albumzip.codec.deflate.matcher import EncoderParameters, Matcher
 from albumzip.photo.planes import Array
 
-_HABITS = struct.Struct("<8H")
+_PARAMETERS = struct.Struct("<8H")
 _MOST_TOKENS = 1 << 22  # of one block
 _TRIED_TOKENS = 20_000
 _FULL_BLOCKS = [(64 << level) - 1 for level in range(1, 10)]  # tokens, by zlib's memory level
@@ -22,14 +26,23 @@ _LAZY = (
     *((256, 8, 128, 32), (1024, 32, 258, 128), (4096, 32, 258, 258)),
 )
 
-Block = tuple[Header, Array]
+Block = tuple[BlockHeader, Array]
 
 
 def recipe_of(stream: bytes, data: bytes, window: int) -> list[bytes]:
-    """Sections that are best compressed apart. `window` is the size that the encoder declared."""
+    """The recipe of a deflate stream that inflates to `data`, as sections to compress apart.
+
+    `window` is the window size that the encoder declared. `stream` has no zlib header or checksum.
+    Raises ValueError if it is malformed, or over a limit on blocks or work.
+    """
     values = np.frombuffer(data, np.uint8)
-    habits = _best_habits(stream, values, window)
-    matcher, headers, counts, found = Matcher(values, habits), [], [], [np.zeros((0, 4), np.int32)]
+    parameters = _best_parameters(stream, values, window)
+    matcher, headers, counts, found = (
+        Matcher(values, parameters),
+        [],
+        [],
+        [np.zeros((0, 4), np.int32)],
+    )
     for header, tokens in _blocks(stream, len(data)):
         headers.append(header.bits.to_bytes((header.size + 7) // 8, "little"))
         counts.append(len(tokens))
@@ -37,7 +50,7 @@ def recipe_of(stream: bytes, data: bytes, window: int) -> list[bytes]:
         if not header.lengths:
             matcher.skip(header.stored)
     planes = np.vstack(found).astype("<i4").view(np.uint8).T
-    start = _HABITS.pack(*habits) + stream[-1:] + np.array(counts, "<u4").tobytes()
+    start = _PARAMETERS.pack(*parameters) + stream[-1:] + np.array(counts, "<u4").tobytes()
     return [start, b"".join(headers), *(planes[n].tobytes() for n in _PLANES)]
 
 
@@ -46,19 +59,30 @@ SECTIONS = 2 + len(_PLANES)
 
 
 def stream_of(recipe: list[bytes], data: bytes, size: int) -> bytes:
+    """Rebuild the deflate stream, of `size` bytes, from its recipe and its uncompressed data.
+
+    A malformed recipe may raise ValueError or give wrong bytes, so the caller checks the result.
+    """
     start, headers, *planes = recipe
-    if len(start) <= _HABITS.size or len(set(map(len, planes))) != 1:
+    if len(start) <= _PARAMETERS.size or len(set(map(len, planes))) != 1:
         raise ValueError("its deflate recipe is cut off")
-    habits, values = Habits(*_HABITS.unpack_from(start)), np.frombuffer(data, np.uint8)
-    counts = np.frombuffer(start, "<u4", offset=_HABITS.size + 1)
-    if habits.hash_bits > 16 or habits.reach > 32768 or len(counts) > _most_blocks(len(data)):
+    parameters, values = (
+        EncoderParameters(*_PARAMETERS.unpack_from(start)),
+        np.frombuffer(data, np.uint8),
+    )
+    counts = np.frombuffer(start, "<u4", offset=_PARAMETERS.size + 1)
+    if (
+        parameters.hash_bits > 16
+        or parameters.reach > 32768
+        or len(counts) > _most_blocks(len(data))
+    ):
         raise ValueError("its deflate recipe is over a limit")
     table = np.zeros((len(planes[0]), 16), np.uint8)
     table[:, _PLANES] = np.array([np.frombuffer(plane, np.uint8) for plane in planes]).T
-    corrections, matcher = table.view("<i4").astype(np.int32), Matcher(values, habits)
+    corrections, matcher = table.view("<i4").astype(np.int32), Matcher(values, parameters)
     out, at, read = np.zeros(size + 16, np.uint8), 0, 0
     for count in counts.tolist():
-        header, place = Header.read(headers, 8 * read, at & 7), matcher.place
+        header, place = BlockHeader.read(headers, 8 * read, at & 7), matcher.place
         read += (header.size + 7) // 8
         bits = (header.bits << (at & 7)).to_bytes(((at & 7) + header.size + 7) // 8, "little")
         out[at >> 3 : (at >> 3) + len(bits)] |= np.frombuffer(bits, np.uint8)
@@ -71,23 +95,29 @@ def stream_of(recipe: list[bytes], data: bytes, size: int) -> bytes:
             out[at >> 3 : (at >> 3) + header.stored] = values[place : place + header.stored]
             at += 8 * header.stored
             matcher.skip(header.stored)
-    return out[: max(size - 1, 0)].tobytes() + start[_HABITS.size : _HABITS.size + 1]
+    return out[: max(size - 1, 0)].tobytes() + start[_PARAMETERS.size : _PARAMETERS.size + 1]
 
 
 def _most_work(values: Array) -> int:
+    """The limit on `Matcher.work` for this data."""
     return _WORK_PER_BYTE * len(values) + (1 << 24)
 
 
 def _most_blocks(size: int) -> int:
+    """The limit on the blocks of a stream that inflates to `size` bytes."""
     return size // 512 + 1024
 
 
 def _blocks(stream: bytes, size: int) -> Iterator[Block]:
-    """Each block's tokens last until the next is read."""
+    """Yield the header and tokens of each block of a stream that inflates to `size` bytes.
+
+    The tokens share one buffer, so they are valid only until the next block is read. A stored block
+    has no tokens. Raises ValueError for a malformed stream, or too many blocks.
+    """
     padded, at = np.frombuffer(stream + bytes(8), np.uint8), 0
     room = np.empty(min(size + 1, _MOST_TOKENS), np.int32)
     for _ in range(_most_blocks(size)):
-        header = Header.read(stream, at, at & 7)
+        header = BlockHeader.read(stream, at, at & 7)
         tokens, at = room[:0], at + header.size + 8 * header.stored
         if header.lengths:
             tokens, at = read_tokens(header, padded, at, room)
@@ -97,8 +127,12 @@ def _blocks(stream: bytes, size: int) -> Iterator[Block]:
     raise ValueError("its deflate stream has too many blocks")
 
 
-def _best_habits(stream: bytes, values: Array, window: int) -> Habits:
-    """Those that need the fewest corrections at the start. It stops at any that need none."""
+def _best_parameters(stream: bytes, values: Array, window: int) -> EncoderParameters:
+    """The encoder parameters that need the fewest corrections on the start of the stream.
+
+    `values` is the uncompressed data, and `window` the declared window size. Parameters that take
+    too much work are passed over.
+    """
     sample: list[Block] = []
     left, hash_bits = _TRIED_TOKENS, 15
     for header, tokens in islice(_blocks(stream, len(values)), 200):
@@ -109,8 +143,8 @@ def _best_habits(stream: bytes, values: Array, window: int) -> Habits:
             break
     lengths = np.concatenate([tokens >> 16 for _, tokens in sample])
     least, best = len(lengths) + 1, None
-    for habits in _candidates(window, int(lengths[lengths > 0].min(initial=6)), hash_bits):
-        matcher, count = Matcher(values, habits), 0
+    for parameters in _candidates(window, int(lengths[lengths > 0].min(initial=6)), hash_bits):
+        matcher, count = Matcher(values, parameters), 0
         for header, tokens in sample:
             for at in range(0, len(tokens), 2000):
                 if count < least:
@@ -118,23 +152,27 @@ def _best_habits(stream: bytes, values: Array, window: int) -> Habits:
             if not header.lengths:
                 matcher.skip(header.stored)
         if count < least and (not best or matcher.work <= _WORK_PER_BYTE * matcher.place):
-            least, best = count, habits
+            least, best = count, parameters
         if not least:
             break
     assert best
     return best
 
 
-def _candidates(window: int, shortest: int, hash_bits: int) -> Iterator[Habits]:
-    """zlib's at its usual memory levels, and those near zlib-ng's and libdeflate's."""
-    yield Habits(15, window, 3, 0, 0, 0, 0, 0)  # runs alone
-    yield Habits(15, window, 259, 0, 0, 0, 0, 0)  # no matches
+def _candidates(window: int, shortest: int, hash_bits: int) -> Iterator[EncoderParameters]:
+    """The encoder parameters to try: zlib's levels, and some near zlib-ng's and libdeflate's.
+
+    `window` is the declared window size, `shortest` the shortest match seen, and `hash_bits` the
+    hash size to try first.
+    """
+    yield EncoderParameters(15, window, 3, 0, 0, 0, 0, 0)  # only runs of one byte
+    yield EncoderParameters(15, window, 259, 0, 0, 0, 0, 0)  # no matches
     for bits in dict.fromkeys((hash_bits, 15, 16, 0)):
         common = bits, window - 262, max(shortest, 3 if bits else 4)
         for chain, good, nice, limit in _GREEDY:
-            yield Habits(*common, chain, good, nice, 0, limit)
+            yield EncoderParameters(*common, chain, good, nice, 0, limit)
         for chain, good, nice, limit in _LAZY:
-            yield Habits(*common, chain, good, nice, limit, 258)
+            yield EncoderParameters(*common, chain, good, nice, limit, 258)
         for chain, nice in () if bits else ((1, 258), (6, 16), (24, 32), (32, 32), (128, 128)):
-            yield Habits(*common, chain, 8, nice, 0, 258)
-            yield Habits(*common, chain, 8, nice, 0, 256)
+            yield EncoderParameters(*common, chain, 8, nice, 0, 258)
+            yield EncoderParameters(*common, chain, 8, nice, 0, 256)

@@ -1,4 +1,4 @@
-"""A HEIC file whose main image just holds a floor, in the container and the grid that it had."""
+"""Coding a HEIC file's main image again just above a floor, in the same container and grid."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,8 +11,9 @@ import numpy as np
 from albumzip.codec.heic.tiles import Decoded, to_rgb, upright, view_for
 from albumzip.codec.hevc.decoder import decode
 from albumzip.codec.hevc.encoder import Encoder, is_available
-from albumzip.codec.probing import Coder, size_of
-from albumzip.codec.subject import Subject
+from albumzip.codec.hevc.parameters import with_one_buffer
+from albumzip.codec.original import Original
+from albumzip.codec.probing import ProbingCoder, size_of
 from albumzip.errors import UnsuitableError
 from albumzip.limits import LOSSY_SHARE
 from albumzip.photo.heif import config
@@ -26,84 +27,106 @@ from albumzip.quality.search import Trial
 from albumzip.quality.ssimulacra2 import Score
 from albumzip.settings import Settings
 
-_READERS_DIFFER = 0.2  # points of score, by how they round
-_ATTEMPTS = 1.3  # that a photo takes on average
+_READERS_DIFFER = 0.2  # points of score by which HEIC readers differ, through rounding
+_ATTEMPTS = 1.3  # the encodes that a photo takes on average
 
 
 @dataclass(frozen=True)
-class HeicSubject(Subject):
+class HeicOriginal(Original):
+    """The main image of an original HEIC file, with the colour signalling that gives its RGB."""
+
     signal: Signal
 
     def pixels(self, planes: Planes) -> Array:
+        """The RGB pixels that a viewer makes of these planes, before any rotation."""
         return to_rgb(planes, (self.form.width, self.form.height), self.signal)
 
     def score(self, planes: Planes) -> Score:
+        """The score of these planes, converted to RGB and not rotated, against the original."""
         return self.graded(self.pixels(planes))
 
 
 @dataclass(frozen=True)
 class Recoded:
+    """A HEIC file whose main image was coded again, with its score and the encodes it took."""
+
     image: MainImage
     score: Score
-    subject: HeicSubject
+    original: HeicOriginal
     encodes: int
 
     @property
     def data(self) -> bytes:
+        """The bytes of the whole recoded HEIC file."""
         return self.image.items.data
 
 
 def recode(data: bytes, settings: Settings, threads: int = 1) -> Recoded:
-    """The score is of the finished file, read afresh. UnsuitableError says why there is none."""
-    image, decoded, subject = _read(data, settings, threads)
-    planes, chroma = subject.planes, subject.planes.chroma
+    """Code a HEIC file's tiles again, as small as the floor allows, and keep its other items.
+
+    The score is measured on the finished file, read afresh. Raises UnsuitableError with the reason
+    if the file cannot be recoded, or would shrink too little.
+    """
+    image, decoded, original = _read(data, settings, threads)
+    planes, chroma = original.planes, original.planes.chroma
     coder, tiles, tried = (
-        Coder(subject, settings, _READERS_DIFFER),
+        ProbingCoder(original, settings, _READERS_DIFFER),
         _tiles(image, decoded, planes),
         [],
     )
-    way = coder.way(chroma)
-    encoder = _for_tiles(way.encoder, decoded.own_signal)
-    shown = replace(subject, rgb=upright(subject.rgb, image))
+    setup = coder.setup(chroma)
+    encoder = _for_tiles(setup.encoder, decoded.own_signal)
+    shown = replace(original, rgb=upright(original.rgb, image))
 
     def attempt(quantizer: float) -> Trial[bytes]:
+        """Code all tiles at one quantizer, and score the HEIC file that results."""
         with ThreadPoolExecutor(threads) as pool:
             pictures = list(pool.map(partial(encoder.encode, quantizer=quantizer), tiles))
         sets = {(picture.vps, picture.sps, picture.pps) for picture in pictures}
         contents = [config.content_of(picture.slice) for picture in pictures]
-        file = with_tiles(image, config.record_box(sets.pop(), chroma), contents)
+        vps, sps, pps = sets.pop()
+        record = config.record_box((with_one_buffer(vps), with_one_buffer(sps), pps), chroma)
+        file = with_tiles(image, record, contents)
         again = Decoded.of(replace(image, items=Items.read(file)))
         if sets or again.own_signal != decoded.own_signal:
             raise UnsuitableError("x265 does not keep its signalling")
         tried.append(quantizer)
-        score = shown.graded(upright(subject.pixels(again.planes), image))
+        score = shown.graded(upright(original.pixels(again.planes), image))
         return Trial(quantizer, score, len(file), file)
 
-    best = coder.search(attempt, way)
+    best = coder.search(attempt, setup)
     if not best:
         raise UnsuitableError(f"HEVC cannot hold {settings.floor}")
     if best.size > LOSSY_SHARE * len(data):
         raise UnsuitableError("lossy coding would save too little")
     items = Items.read(best.result)
     _require_same_items(image, items)
-    return Recoded(replace(image, items=items), best.score, subject, len(tried))
+    return Recoded(replace(image, items=items), best.score, original, len(tried))
 
 
 def predict(data: bytes, settings: Settings) -> tuple[float, float]:
-    """About the bytes and the seconds of `recode`, from a mosaic."""
-    image, _, subject = _read(data, settings, 1)
-    coder, start = Coder(subject, settings, _READERS_DIFFER), time.perf_counter()
-    way = coder.way(subject.planes.chroma)
-    if not way.probes:
+    """Estimate the bytes that `recode` would give and the seconds it would take, from a mosaic.
+
+    This decodes the file and runs trial encodes. An image too small for a mosaic is really recoded.
+    Raises UnsuitableError if the file is of a kind that cannot be recoded.
+    """
+    image, _, original = _read(data, settings, 1)
+    coder, start = ProbingCoder(original, settings, _READERS_DIFFER), time.perf_counter()
+    setup = coder.setup(original.planes.chroma)
+    if not setup.probes:
         return len(recode(data, settings).data), time.perf_counter() - start
-    growth, probed = subject.planes.y.size / coder.sample.planes.y.size, time.perf_counter()
-    coder.sample.score(decode(way.encoder.encode(coder.sample.planes, way.quantizer)))
+    growth, probed = original.planes.y.size / coder.sample.planes.y.size, time.perf_counter()
+    coder.sample.score(decode(setup.encoder.encode(coder.sample.planes, setup.quantizer)))
     around = len(data) - sum(len(image.items.content(tile)) for tile in image.tiles)
     seconds = probed - start + _ATTEMPTS * growth * (time.perf_counter() - probed)
-    return around + growth * size_of(way.probes, coder.mosaic_aim), seconds
+    return around + growth * size_of(setup.probes, coder.mosaic_aim), seconds
 
 
-def _read(data: bytes, settings: Settings, threads: int) -> tuple[MainImage, Decoded, HeicSubject]:
+def _read(data: bytes, settings: Settings, threads: int) -> tuple[MainImage, Decoded, HeicOriginal]:
+    """Parse a HEIC file, decode its main image, and prepare that image for scoring.
+
+    Raises UnsuitableError if the file is broken or unusual, or if x265 is missing.
+    """
     image = MainImage.read(data)
     if not is_available():
         raise UnsuitableError("x265 is missing")
@@ -111,12 +134,15 @@ def _read(data: bytes, settings: Settings, threads: int) -> tuple[MainImage, Dec
     signal = image.signal or decoded.own_signal
     form = Form(*image.size, cast(Sampling, decoded.planes.chroma))
     pixels = to_rgb(decoded.planes, image.size, signal), decoded.planes.cropped(*form.padded_size)
-    subject = HeicSubject(form, *pixels, view_for(image, signal), settings.floor, threads, signal)
-    return image, decoded, subject
+    original = HeicOriginal(form, *pixels, view_for(image, signal), settings.floor, threads, signal)
+    return image, decoded, original
 
 
 def _for_tiles(encoder: Encoder, signal: Signal) -> Encoder:
-    """Tiles are shared out among the threads, so they need no wavefronts."""
+    """A copy of the encoder that codes tiles as still pictures with this colour signalling.
+
+    The copy uses one thread and no wavefronts, because tiles are shared out among the threads.
+    """
     changes = {
         "wpp": 0,
         "ref": 1,
@@ -131,7 +157,11 @@ def _for_tiles(encoder: Encoder, signal: Signal) -> Encoder:
 
 
 def _tiles(image: MainImage, decoded: Decoded, visible: Planes) -> list[Planes]:
-    """What lies beyond the image repeats its edge, which is cheapest."""
+    """Cut the visible image into the tiles of the file's grid.
+
+    The area beyond the image repeats its edge, which is cheapest to code. The tiles come row by
+    row, and `decoded` only gives the grid's size.
+    """
     pairs = zip(visible.all, decoded.planes.all, strict=True)
     rows, planes = len(image.tiles) // image.columns, [padded(a, *b.shape[::-1]) for a, b in pairs]
     split = (
@@ -141,6 +171,7 @@ def _tiles(image: MainImage, decoded: Decoded, visible: Planes) -> list[Planes]:
 
 
 def _require_same_items(image: MainImage, after: Items) -> None:
+    """Raise UnsuitableError if any item but the tiles differs in the recoded file."""
     before = image.items
     for item in before.places.keys() - set(image.tiles):
         if (before.content(item), before.linked(item)) != (after.content(item), after.linked(item)):

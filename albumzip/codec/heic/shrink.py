@@ -8,7 +8,11 @@ from albumzip.settings import Floor, Profile, Settings
 
 
 def shrink_heic(data: bytes, profile: Profile) -> Shrunk:
-    """BrokenPhotoError for a bad file, and UnsuitableError if it stays over the limit on bytes."""
+    """Recode a HEIC file at the profile's floor, or return it unchanged with the reason.
+
+    Raises BrokenPhotoError for a bad file, and UnsuitableError if the result is over the profile's
+    limit on bytes.
+    """
     floor = profile.floor or Floor()
     try:
         recoded = recode(data, Settings(floor))

@@ -21,12 +21,18 @@ _FULL_RANGE = 2  # in FFmpeg
 
 @dataclass(frozen=True)
 class Decoded:
+    """The main image of a HEIC file, decoded, with its tiles joined into one set of planes."""
+
     planes: Planes  # of the whole grid
-    own_signal: Signal  # of the tiles
+    own_signal: Signal  # the colour signalling in the tiles' own HEVC streams
 
     @classmethod
     def of(cls, image: MainImage, to_view: bool = False) -> "Decoded":
-        """To view it, deep samples are cut to 8 bits, and grey ones get chroma."""
+        """Decode and join an image's tiles, or raise UnsuitableError if they are unusual.
+
+        With `to_view`, deep and grey tiles are accepted too, and converted to 8-bit 4:2:0. A tile
+        that does not decode raises BrokenPhotoError.
+        """
         decoder = av.CodecContext.create("hevc", "r")
         width, height = (side + side % 2 for side in image.tile_size)
         decoder.thread_count = 1
@@ -50,7 +56,11 @@ class Decoded:
 
 
 def to_rgb(planes: Planes, size: tuple[int, int], signal: Signal) -> Array:
-    """Chroma is repeated, as libheif does it. Readers that blend it show less of its errors."""
+    """Convert planes to RGB pixels of this size, by their colour signalling.
+
+    Chroma samples are repeated, as in libheif. Readers that blend them show less of their errors.
+    Planes larger than `size` are cropped. Raises UnsuitableError for HDR or an unknown matrix.
+    """
     if signal.matrix not in _WEIGHTS or signal.transfer in _HIGH_DYNAMIC_RANGE:
         raise UnsuitableError("HEIC with unusual colour signalling")
     (red, blue), planes = _WEIGHTS[signal.matrix], planes.cropped(*size)
@@ -73,10 +83,18 @@ def to_rgb(planes: Planes, size: tuple[int, int], signal: Signal) -> Array:
 
 
 def view_for(image: MainImage, signal: Signal) -> View | None:
+    """The colour conversion for scoring the image, by its ICC profile or else its primaries.
+
+    None means that the pixels are scored as they are.
+    """
     return view_of(image.profile) if image.profile else view_of_primaries(signal.primaries)
 
 
 def _frame(decoder: av.VideoCodecContext, stream: bytes) -> av.VideoFrame:
+    """Decode one tile's stream to its one frame, or raise BrokenPhotoError.
+
+    The decoder is then reset for the next tile.
+    """
     try:
         (frame,) = [*decoder.decode(av.Packet(stream)), *decoder.decode(None)]
     except (av.FFmpegError, ValueError) as error:
@@ -86,12 +104,13 @@ def _frame(decoder: av.VideoCodecContext, stream: bytes) -> av.VideoFrame:
 
 
 def _signal(frame: av.VideoFrame) -> Signal:
+    """The colour signalling that a decoded frame carries."""
     is_full = frame.color_range == _FULL_RANGE
     return Signal(frame.color_primaries, frame.color_trc, frame.colorspace, is_full)
 
 
 def upright(rgb: Array, image: MainImage) -> Array:
-    """As a viewer shows it."""
+    """The pixels turned and mirrored as the file tells a viewer to show them."""
     for kind, value in image.turns:
         rgb = np.rot90(rgb, value & 3) if kind == b"irot" else np.flip(rgb, value & 1)
     return np.ascontiguousarray(rgb)

@@ -1,4 +1,4 @@
-"""x265 through PyAV, one picture at a time."""
+"""Encoding HEVC with x265 through PyAV, one picture at a time."""
 
 import re
 import tempfile
@@ -11,15 +11,16 @@ import av
 
 from albumzip.codec.hevc import bits
 from albumzip.codec.hevc.parameters import SequenceSet
-from albumzip.codec.hevc.picture import Picture
+from albumzip.codec.hevc.picture import HevcPicture
 from albumzip.codec.hevc.scaling import scaling_lists
 from albumzip.errors import UnsuitableError, cause
 from albumzip.photo.planes import Planes
+from albumzip.system import unicode_name
 
-Options = Mapping[str, object]
+X265Options = Mapping[str, object]
 
 # What the format requires, and all that shapes the SPS: a plain tree must share one.
-_STREAM: Options = {
+_STREAM: X265Options = {
     "bframes": 0,
     "weightp": 0,
     "temporal-mvp": 0,
@@ -30,7 +31,10 @@ _STREAM: Options = {
     "tu-inter-depth": 3,
     "sao": 0,
     "strong-intra-smoothing": 0,
-    "wpp": 1,  # always, so that the result does not depend on the number of threads
+    # The threads of x265's pool lower their priority by 10, and starve beside any other load. On
+    # macOS they lower that of the whole process. Without a pool there are no wavefronts.
+    "pools": "none",
+    "wpp": 0,
     "range": "full",
     "colormatrix": "bt470bg",
     "chromaloc": 1,
@@ -44,7 +48,7 @@ _STREAM: Options = {
     "cutree": 0,
 }
 # Rate-distortion optimized quantization is off: in I pictures it undoes what the lists gain.
-_TUNED: Options = {
+_TUNED: X265Options = {
     "aq-mode": 3,
     "aq-strength": 0.9,
     "qg-size": 32,
@@ -58,29 +62,38 @@ _TUNED: Options = {
     "subme": 3,
     "merange": 92,
 }
-_INTRA: Options = {"rd": 2, "psy-rd": 0}  # quicker, and no larger
+_INTRA: X265Options = {"rd": 2, "psy-rd": 0}  # quicker, and no larger
+# Memory lets few pictures of more pixels be coded at once, so each of them needs the pool. The
+# size alone decides, so that the result does not depend on the number of threads.
+_POOLED_PIXELS = 64_000_000
 _REFERENCE_LEAD = 20  # QP by which the stand-in for a reference is finer than its P picture
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """x265 with albumzip's tuning, and any changes to it."""
+    """The x265 encoder with albumzip's tuning. `changes` overrides single x265 options."""
 
-    changes: Options = field(default_factory=dict)
-    # Larger steps at a lower quantizer quantize alike, but make x265 weigh bits less in its
-    # choices. It changes the SPS.
+    changes: X265Options = field(default_factory=dict)
+    # The scaling lists' steps are doubled this many times, and the quantizer is lowered to match.
+    # That quantizes alike, but makes x265 weigh bits less in its choices. It changes the SPS.
     octaves: float = 0
-    threads: int = 1
+    threads: int = 1  # for a picture of more than _POOLED_PIXELS
 
     def coded_size(self, size: tuple[int, int]) -> tuple[int, int]:
+        """An image's width and height, rounded up to whole coding blocks."""
         block = int(str({**_STREAM, **self.changes}["min-cu-size"]))
         return size[0] + -size[0] % block, size[1] + -size[1] % block
 
-    def encode(self, planes: Planes, quantizer: float, reference: Planes | None = None) -> Picture:
-        """An I picture, or a P picture that refers to `reference`.
+    def encode(
+        self, planes: Planes, quantizer: float, reference: Planes | None = None
+    ) -> HevcPicture:
+        """Code planes as an I picture, or as a P picture that is predicted from `reference`.
 
-        x265 cannot be handed a reference. It codes it first, finely, and that picture is
-        dropped. So the result differs a little from what x265 saw: decode it to know it.
+        x265 cannot be handed a reference, so it first codes the reference finely, and that picture
+        is dropped. The decoded result thus differs a little from what x265 saw, and only decoding
+        against the real reference shows it. The reference must be aligned already. `quantizer` is
+        x265's CRF, so higher is coarser. A temporary file is written for x265, and any failure
+        raises UnsuitableError.
         """
         # x265 rounds the first picture's quantizer down unless qcomp is 1, and then it
         # ignores ipratio.
@@ -98,19 +111,21 @@ class Encoder:
         try:
             with tempfile.TemporaryDirectory() as folder:
                 lists = Path(folder, "lists")
-                lists.write_text(scaling_lists(self.octaves))
+                lists.write_text(scaling_lists(self.octaves), "ascii")
                 # libde265 scales 32x32 chroma blocks, which only 4:4:4 has, by the wrong list.
                 largest = 16 if planes.chroma == "444" else 32
-                scaling = {"scaling-list": lists, "max-tu-size": largest}
-                return _run(
-                    frames, {**_TUNED, **rate, **scaling, **self.changes, "pools": self.threads}
-                )
+                scaling = {"scaling-list": unicode_name(str(lists)), "max-tu-size": largest}
+                pool = {"wpp": 1, "pools": self.threads} if planes.y.size > _POOLED_PIXELS else {}
+                return _run(frames, {**_TUNED, **rate, **scaling, **pool, **self.changes})
         except OSError as error:
             raise UnsuitableError(f"no temporary file for x265: {cause(error)}") from error
 
 
-def encode_lossless(planes: Planes, like: SequenceSet) -> Picture:
-    """An exact I picture whose slice is valid under another SPS. It uses every core."""
+def encode_lossless(planes: Planes, like: SequenceSet) -> HevcPicture:
+    """Code planes as a lossless I picture whose slice is valid under the SPS `like`.
+
+    Raises UnsuitableError if x265 fails.
+    """
     geometry = {
         "ctu": like.max_block,
         "min-cu-size": like.min_block,
@@ -123,11 +138,16 @@ def encode_lossless(planes: Planes, like: SequenceSet) -> Picture:
 
 
 def is_available() -> bool:
+    """Whether this build of PyAV has the x265 encoder."""
     return "libx265" in av.codecs_available
 
 
-def _run(frames: list[Planes], options: Options) -> Picture:
-    """The last of the frames, as coded."""
+def _run(frames: list[Planes], options: X265Options) -> HevcPicture:
+    """Encode the frames with x265, and return the picture of the last one.
+
+    `options` override the format's own, and a value of None leaves an option out. Raises
+    UnsuitableError if x265 fails.
+    """
     options = {**_STREAM, **options}
     try:
         encoder = av.CodecContext.create("libx265", "w")
@@ -146,8 +166,9 @@ def _run(frames: list[Planes], options: Options) -> Picture:
     except (av.FFmpegError, ValueError) as error:
         raise UnsuitableError(f"x265 failed: {cause(error)}") from error
     vps, sps, pps = bits.split_units(bytes(packets[0]))[:3]
-    return Picture(vps, sps, pps, bits.split_units(bytes(packets[-1]))[-1])
+    return HevcPicture(vps, sps, pps, bits.split_units(bytes(packets[-1]))[-1])
 
 
 def _quoted(value: object) -> str:
+    """An option's value, escaped for FFmpeg's `x265-params` list."""
     return re.sub(r"[\\:=' ]", r"\\\g<0>", str(value))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from albumzip.codec.hevc import bits, parameters
-from albumzip.codec.hevc.bits import Reader
+from albumzip.codec.hevc.bits import BitReader
 from albumzip.errors import DamageError
 
 _P_SLICE, _I_SLICE = 1, 2
@@ -20,7 +20,7 @@ _FLAT_BLOCK = {"420": "0677", "422": "01f1c0", "444": "0677"}
 
 
 @dataclass(frozen=True)
-class Picture:
+class HevcPicture:
     """The NAL units of one picture: its own parameter sets, and its slice."""
 
     vps: bytes
@@ -29,7 +29,8 @@ class Picture:
     slice: bytes
 
     @classmethod
-    def parse(cls, stream: bytes) -> "Picture":
+    def parse(cls, stream: bytes) -> "HevcPicture":
+        """Split an Annex B stream of exactly one picture into its units, or raise DamageError."""
         units = bits.split_units(stream)
         kinds = [bits.unit_type(unit) for unit in units]
         slices = (bits.TRAIL, bits.IDR, bits.IDR_WITH_LEADING)
@@ -38,6 +39,7 @@ class Picture:
         return cls(*units)
 
     def to_bytes(self) -> bytes:
+        """The picture as an Annex B stream, with its three parameter sets."""
         return bits.join_units(self.vps, self.sps, self.pps, self.slice)
 
     @property
@@ -46,12 +48,14 @@ class Picture:
 
     @cached_property
     def sequence(self) -> parameters.SequenceSet:
+        """The parsed SPS. Raises DamageError if it is malformed or uses a forbidden feature."""
         return parameters.read_sequence_set(self.sps)
 
     def placed(self, order: int, reference: int, kept: Sequence[int] = ()) -> bytes:
-        """This P picture's PPS and slice, as picture number `order` of a sequence.
+        """This P picture's PPS and slice as a byte stream, renumbered as picture `order`.
 
-        It refers to picture number `reference`, and keeps those in `kept` for later ones.
+        The new header refers to picture number `reference`, and keeps the pictures numbered in
+        `kept` in the decoder's buffer for later use. All those numbers must be lower than `order`.
         """
         head = "1" + bits.unsigned(0) + bits.unsigned(_P_SLICE)
         head += f"{order % (1 << self.sequence.order_bits):0{self.sequence.order_bits}b}"
@@ -61,13 +65,13 @@ class Picture:
             head += bits.unsigned(previous - number - 1) + str(int(number == reference))
         return bits.join_units(self.pps, self._with_head(bits.TRAIL, head))
 
-    def hidden(self) -> "Picture":
+    def hidden(self) -> "HevcPicture":
         """This I picture, marked so that decoders keep it as a reference but do not show it."""
         head = "10" + bits.unsigned(0) + bits.unsigned(_I_SLICE) + "0"
         pps = parameters.with_output_flags(self.pps)
-        return Picture(self.vps, self.sps, pps, self._with_head(bits.IDR, head))
+        return HevcPicture(self.vps, self.sps, pps, self._with_head(bits.IDR, head))
 
-    def stand_in(self) -> "Picture":
+    def stand_in(self) -> "HevcPicture":
         """An I picture under the same parameter sets that ends after its first block.
 
         It is no conforming picture. It only makes a decoder allocate a reference buffer.
@@ -78,12 +82,17 @@ class Picture:
         head += "0" * (settings.filters_across_slices and settings.deblocks)
         head += bits.unsigned(0) * settings.has_wavefronts
         body = bits.aligned(head) + bytes.fromhex(_FLAT_BLOCK[self.sequence.chroma])
-        return Picture(self.vps, self.sps, self.pps, bits.unit_header(bits.IDR) + bits.escape(body))
+        return HevcPicture(
+            self.vps, self.sps, self.pps, bits.unit_header(bits.IDR) + bits.escape(body)
+        )
 
     def _with_head(self, kind: int, head: str) -> bytes:
-        """The slice with all fields up to its reference picture set replaced."""
+        """The slice as a unit of type `kind`, with the bits `head` as the start of its header.
+
+        They replace all fields up to and including the reference picture set.
+        """
         raw = bits.unescape(self.slice[2 : 2 + _LONGEST_HEADER])
-        reader = Reader(raw)
+        reader = BitReader(raw)
         self._skip_head(reader)
         start = reader.position
         self._skip_tail(reader)
@@ -91,19 +100,24 @@ class Picture:
         header = bits.aligned(head + reader.bits[start : reader.position])
         return bits.unit_header(kind) + bits.escape(header) + self.slice[2 + old_length :]
 
-    def _skip_head(self, reader: Reader) -> None:
-        reader.unused("several slices", not reader.flag())
+    def _skip_head(self, reader: BitReader) -> None:
+        """Read past the slice header's fields up to and including the reference picture set.
+
+        Raises DamageError if the slice is not its picture's first, or is of an unexpected type.
+        """
+        reader.forbid("several slices", not reader.flag())
         reader.fixed(1 if self.is_intra else 0)
         reader.skip_codes(1)
         expected = _I_SLICE if self.is_intra else _P_SLICE
-        reader.unused("an unexpected slice type", reader.unsigned() != expected)
+        reader.forbid("an unexpected slice type", reader.unsigned() != expected)
         if not self.is_intra:
             reader.fixed(self.sequence.order_bits + 1)
             for _ in range(reader.unsigned() + reader.unsigned()):
                 reader.skip_codes(1)
                 reader.flag()
 
-    def _skip_tail(self, reader: Reader) -> None:
+    def _skip_tail(self, reader: BitReader) -> None:
+        """Read past the slice header's fields that follow the reference picture set."""
         settings = parameters.read_picture_set(self.pps)
         has_sao = self.sequence.has_sao and reader.fixed(2)
         if not self.is_intra:

@@ -36,7 +36,12 @@ def scaling_lists(octaves: float = 0) -> str:
 
 
 def _matrix(size: int, curve: tuple[float, ...]) -> list[int]:
-    """Above 8x8, each entry stands for a square of coefficients, and is taken at its middle."""
+    """The scaling list for one block size, row by row, from a curve of steps by frequency.
+
+    Above 8x8, each entry stands for a square of coefficients, and has the step at its middle.
+    `curve` has the base-2 logarithm of the step at each of `_FREQUENCIES`, where 0 gives an entry
+    of 16.
+    """
     entries = min(size, 8)
     axis = (np.arange(entries) + 0.5) / entries - 0.5 / size
     distance = np.hypot(*np.meshgrid(axis, axis)).ravel()

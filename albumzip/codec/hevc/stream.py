@@ -4,24 +4,25 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from albumzip.codec.hevc.decoder import as_reference
-from albumzip.codec.hevc.picture import Picture
+from albumzip.codec.hevc.picture import HevcPicture
 from albumzip.photo.planes import Planes
 
 
 @dataclass(frozen=True)
 class Member:
-    """A picture in a stream."""
+    """A picture to be joined into a stream, and where its reference comes from."""
 
-    picture: Picture
-    parent: int | None  # an earlier member that is its reference as it stands, if there is one
+    picture: HevcPicture
+    parent: int | None  # the index of an earlier member that is its reference without warping
     reference: Callable[[], Planes]  # called only if the stream does not hold that reference
 
 
 def join(members: Sequence[Member]) -> Iterator[bytes]:
-    """The stream, in pieces. It shows exactly the members.
+    """Yield, in pieces, one HEVC stream that shows exactly the members, in order.
 
-    Slice data is copied. A reference that is not in the picture buffer is put before its
-    picture as a lossless one that decoders do not show.
+    Slice data is copied. A reference that is not in the picture buffer is put before its picture as
+    a lossless one that decoders do not show. Coding that reference needs x265, and may raise
+    UnsuitableError.
     """
     last_use = {member.parent: number for number, member in enumerate(members)}
     buffer: dict[int, int] = {}  # from member to picture order count

@@ -1,4 +1,9 @@
-"""An image as bands of rows. Each is coded on its own, so that cores can share one image."""
+"""Coding an image as independent bands of rows, so that several cores can share one image.
+
+A band is a range of MCU rows. This module lays out its coefficients and tap lists as the flat
+arrays that kernel.py describes, and runs the kernel on each component. Archives depend on every
+value that reaches the kernel, the mirrored borders included.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +28,10 @@ _NO_SAMPLES = np.zeros((0, 1), np.int32)
 
 @dataclass(frozen=True)
 class Model:
-    """All that coder and decoder share. `parent` has the samples of each component's blocks."""
+    """An image's coefficients, and all that encoder and decoder use to predict them.
+
+    `parent` has the aligned parent's samples for each component.
+    """
 
     spectrum: Spectrum
     nets: Array
@@ -33,6 +41,7 @@ class Model:
 
 
 def require_codable(spectrum: Spectrum) -> None:
+    """Raise UnsuitableError unless the coder supports the image's sampling, size and steps."""
     luma, *chroma = spectrum.factors
     if chroma not in ([], [(1, 1)] * 2) or luma[0] * luma[1] > 4 or min(spectrum.units) < 4:
         raise UnsuitableError("its sampling or size does not suit the coder")
@@ -41,18 +50,27 @@ def require_codable(spectrum: Spectrum) -> None:
 
 
 def split(spectrum: Spectrum, count: int) -> list[range]:
-    """The rows of MCUs in each band."""
+    """Divide an image into `count` bands, each a range of MCU rows."""
     return [
         range(*ends) for ends in pairwise(spectrum.units[0] * n // count for n in range(count + 1))
     ]
 
 
 def ends_of(spectrum: Spectrum) -> list[Array]:
+    """For each component and row of blocks, the count of frequencies up to the last one in use.
+
+    The count is at least 1, even for a row of zeros.
+    """
     used = (component.any(axis=1) for component in spectrum.components)
     return [(each * np.arange(1, 65)).max(axis=1).clip(1).astype(np.uint8) for each in used]
 
 
 def encode(model: Model, band: range) -> bytes:
+    """The range-coded bytes of one band's coefficients.
+
+    `band` is a range of MCU rows. Raises UnsuitableError if the bytes would outgrow two for each
+    coefficient.
+    """
     blocks = len(model.spectrum.blocks) * len(band) // model.spectrum.units[0]
     stream, state = np.zeros(64 * blocks, np.int32), np.array([1 << 48, 0, 0])
     for _ in _run(kernel.ENCODE, model, band, stream, state):
@@ -67,7 +85,7 @@ def encode(model: Model, band: range) -> bytes:
 
 
 def decode(model: Model, band: range, data: bytes) -> None:
-    """Into the model's spectrum. Any data gives some coefficients."""
+    """Decode one band into the model's spectrum. Damaged data gives wrong values, and no error."""
     stream = np.frombuffer(data[: len(data) & ~1].ljust(6, b"\0"), ">u2").astype(np.int32)
     state = np.array([1 << 48, int.from_bytes(data[:6].ljust(6, b"\0")), 3])
     for _ in _run(kernel.DECODE, model, band, stream, state):
@@ -75,14 +93,18 @@ def decode(model: Model, band: range, data: bytes) -> None:
 
 
 class Samples(NamedTuple):
-    """Vectors of one component."""
+    """The vectors of 16 blocks that the kernel sampled from one component."""
 
     kinds: Array  # twice the frequency, plus the parity
     filled: Array  # which lanes hold a block
-    numbers: Array  # by vector, number and lane
+    numbers: Array  # by vector, number and lane; the numbers are the miss, then terms or inputs
 
 
 def samples(mode: int, model: Model, band: range, every: int) -> list[Samples]:
+    """Sample about one vector in `every` from a band, for each component, without coding it.
+
+    `mode` is the kernel's SAMPLE_TERMS, to fit the means, or SAMPLE_INPUTS, to train the nets.
+    """
     return [
         Samples(
             each[:, -1].copy(),
@@ -96,6 +118,10 @@ def samples(mode: int, model: Model, band: range, every: int) -> list[Samples]:
 def _run(
     mode: int, model: Model, band: range, stream: Array, state: Array, every: int = 1
 ) -> Iterator[Array]:
+    """Run the kernel on each component of a band, and yield the rows that it sampled, if any.
+
+    `stream` and `state` belong to the range coder. Decoding fills the model's spectrum.
+    """
     spectrum = model.spectrum
     siblings: list[Array] = []
     for number, (component, factors) in enumerate(
@@ -106,49 +132,54 @@ def _run(
         grid = _grid(*blocks.shape[:2])
         cells, values = (np.zeros(n * grid.plane + 2 * LANES, np.int16) for n in (PLANES, 64))
         parent = forward(model.parent[number][8 * top : 8 * bottom]) if model.parent else None
-        has = np.zeros(REFERENCES, bool)
+        has_reference = np.zeros(REFERENCES, bool)
         for which, planes in enumerate([parent, *siblings]):
             if planes is not None:
-                has[which] = True
-                _place(planes, cells, grid, REFERENCE + 64 * which)
+                has_reference[which] = True
+                _place_planes(planes, cells, grid, REFERENCE + 64 * which)
         if mode != kernel.DECODE:
-            _place(blocks.transpose(2, 0, 1), values, grid, 0)
-        taken = _NO_SAMPLES
+            _place_planes(blocks.transpose(2, 0, 1), values, grid, 0)
+        sampled = _NO_SAMPLES
         if mode > kernel.ENCODE:
             numbers = 1 + (TERMS if mode == kernel.SAMPLE_TERMS else INPUTS)
-            taken = np.empty((4 * grid.plane // every + 8, numbers * LANES + 2), np.int32)
-        means = _means(grid, None if mode == kernel.SAMPLE_TERMS else model.means[number])
+            sampled = np.empty((4 * grid.plane // every + 8, numbers * LANES + 2), np.int32)
+        means = _mean_taps(grid, None if mode == kernel.SAMPLE_TERMS else model.means[number])
         net = _net(model.nets[min(number, 1)], weights.constants(steps, number, bool(model.parent)))
         arguments = (
             steps,
-            has,
+            has_reference,
             model.ends[number][top:bottom],
             means,
-            _sizes(grid, tuple(has)),
+            _size_taps(grid, tuple(has_reference)),
             _triples(grid),
             net,
         )
         count = kernel.run(
-            mode, grid, cells, values, *arguments, Work.of(grid), stream, state, every, taken
+            mode, grid, cells, values, *arguments, Work.of(grid), stream, state, every, sampled
         )
         if mode == kernel.DECODE:
-            blocks[:] = _taken(values, grid, 0).transpose(1, 2, 0)
+            blocks[:] = _extract_planes(values, grid, 0).transpose(1, 2, 0)
         if number < len(spectrum.factors) - 1:
-            siblings.append(pixels.shrunk(_taken(cells, grid, SIGNED), *factors))
-        yield taken[:count]
+            siblings.append(pixels.merge_blocks(_extract_planes(cells, grid, SIGNED), *factors))
+        yield sampled[:count]
 
 
 def _grid(rows: int, columns: int) -> Grid:
+    """The layout of a plane for this many rows and columns of blocks."""
     half = -(-((columns + 1) // 2) // LANES) * LANES + 8
     return Grid(rows, columns, half, (rows + 2 * MARGIN) * 2 * half)
 
 
 def _view(cells: Array, grid: Grid, first: int) -> Array:
+    """A view of 64 planes from plane `first` on, by frequency, row, parity and cell.
+
+    The view includes the margins and spare cells.
+    """
     return cells[first * grid.plane : (first + 64) * grid.plane].reshape(64, -1, 2, grid.half)
 
 
-def _place(planes: Array, cells: Array, grid: Grid, first: int) -> None:
-    """With the columns and rows around them mirrored."""
+def _place_planes(planes: Array, cells: Array, grid: Grid, first: int) -> None:
+    """Copy 64 planes into `cells` from plane `first` on, with a mirrored border of one block."""
     view = _view(cells, grid, first)[:, MARGIN - 1 : MARGIN + grid.rows + 1]
     for odd in range(2):
         half, count = view[:, 1:-1, odd], (grid.columns + 1 - odd) // 2
@@ -158,7 +189,11 @@ def _place(planes: Array, cells: Array, grid: Grid, first: int) -> None:
     view[:, 0], view[:, -1] = view[:, 2], view[:, -3]
 
 
-def _taken(cells: Array, grid: Grid, first: int) -> Array:
+def _extract_planes(cells: Array, grid: Grid, first: int) -> Array:
+    """Copy 64 planes out of `cells` from plane `first` on, by frequency, row and column.
+
+    The borders are left out.
+    """
     view = _view(cells, grid, first)[:, MARGIN:-MARGIN, :, LEAD:]
     planes = np.empty((64, grid.rows, grid.columns), np.int16)
     for odd in range(2):
@@ -168,7 +203,10 @@ def _taken(cells: Array, grid: Grid, first: int) -> Array:
 
 @cache
 def _table(kind: str) -> Array:
-    """A column for each tap: its list's number, the parity, and its own four fields."""
+    """All taps of the function named `kind` in taps.py, as an array with a column for each tap.
+
+    A column has the number of the tap's list, the parity, and the four fields of the `Tap`.
+    """
     rows = (
         (len(lists) * (2 * number + odd) + index, odd, *tap)
         for number in range(64)
@@ -180,7 +218,12 @@ def _table(kind: str) -> Array:
     return np.array(list(rows)).T
 
 
-def _listed(grid: Grid, table: Array, lists: Array, count: int, factors: Array) -> Taps:
+def _tap_lists(grid: Grid, table: Array, lists: Array, count: int, factors: Array) -> Taps:
+    """Turn a table of taps into `count` lists of cell offsets on this grid.
+
+    For each tap, `lists` has the number of its list, in rising order, and `factors` its weight.
+    `table` has the form that `_table` gives.
+    """
     _, odd, plane, right, down, _ = table
     across = (odd + right >> 1) + ((odd + right & 1) - odd) * grid.half
     offsets = plane * grid.plane + down * 2 * grid.half + across
@@ -188,30 +231,39 @@ def _listed(grid: Grid, table: Array, lists: Array, count: int, factors: Array) 
     return Taps(starts, offsets, factors.astype(np.int32))
 
 
-def _means(grid: Grid, means: Array | None) -> Taps:
-    """Without weights, each term is a list of its own."""
+def _mean_taps(grid: Grid, means: Array | None) -> Taps:
+    """The weighted taps of the mean: four lists, one for each part, by frequency and parity.
+
+    If `means` is None, each term is an unweighted list of its own, for sampling.
+    """
     table = _table("terms")
     if means is None:
-        return _listed(grid, table, table[0], 128 * TERMS, table[5])
+        return _tap_lists(grid, table, table[0], 128 * TERMS, table[5])
     table = table[:, means.ravel()[table[0]] != 0]
     lists = 4 * (table[0] // TERMS) + np.searchsorted(taps.PARTS, table[0] % TERMS, "right") - 1
-    return _listed(grid, table, lists, 4 * 128, means.ravel()[table[0]] * table[5])
+    return _tap_lists(grid, table, lists, 4 * 128, means.ravel()[table[0]] * table[5])
 
 
 @lru_cache(16)
-def _sizes(grid: Grid, has: tuple[bool, ...]) -> Taps:
+def _size_taps(grid: Grid, has_reference: tuple[bool, ...]) -> Taps:
+    """The taps of the groups of magnitudes, without those on references that are absent."""
     table = _table("groups")
-    absent = [which for which in range(REFERENCES) if not has[which]]
+    absent = [which for which in range(REFERENCES) if not has_reference[which]]
     table = table[:, ~np.isin((table[2] - REFERENCE) // 64, absent)]
-    return _listed(grid, table, table[0], 128 * GROUPS, table[5])
+    return _tap_lists(grid, table, table[0], 128 * GROUPS, table[5])
 
 
 def _triples(grid: Grid) -> Array:
+    """The cell offsets of the taps of all triples, by frequency, parity and triple."""
     table = _table("triples")
-    return _listed(grid, table, table[0], 0, table[5]).offsets
+    return _tap_lists(grid, table, table[0], 0, table[5]).offsets
 
 
 def _net(net: Array, constants: Array) -> Net:
+    """A net's weights in the kernel's layout, with the constant inputs folded into its biases.
+
+    `constants` is the table from `weights.constants`.
+    """
     return Net(
         first=net[:INPUTS].astype(np.float32).ravel(),
         biases=(constants @ net[INPUTS:FIRST]).astype(np.int32).ravel(),

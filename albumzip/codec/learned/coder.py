@@ -8,15 +8,15 @@ from albumzip.codec.align.alignment import Alignment
 from albumzip.codec.align.estimate import candidates
 from albumzip.codec.learned import bands, blob, means, pixels, training, weights
 from albumzip.codec.learned.bands import Model
-from albumzip.codec.learned.blob import Parts
+from albumzip.codec.learned.blob import AroundScan
 from albumzip.codec.learned.taps import TERMS
-from albumzip.codec.learned.training import Lesson
+from albumzip.codec.learned.training import TrainingSample
 from albumzip.codec.stored import Blob, Pixels
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.limits import LEAST_GAIN, MAX_HEVC_PIXELS
 from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.dct.reader import read_spectrum
-from albumzip.photo.jpeg.dct.rewriter import Header
+from albumzip.photo.jpeg.dct.rewriter import Outline
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.planes import Array, Planes
 
@@ -26,22 +26,33 @@ _JUDGED = 60_000  # coefficients on which a parent is judged
 
 @dataclass(frozen=True)
 class Fit:
-    """What studying an image found. It is small, and can travel between tasks."""
+    """The parameters fitted to one image: the weights of its means, and any parent's alignment.
+
+    A fit is small, so that it can travel between tasks.
+    """
 
     means: Array
     alignment: Alignment | None = None
 
 
-class Coder:
-    """Making one raises UnsuitableError for an image that it cannot code."""
+class LearnedCoder:
+    """Codes one JPEG image exactly: `study` fits the parameters, and `code` makes the blob.
+
+    The constructor raises UnsuitableError for an image that the coder does not support.
+    """
 
     def __init__(self, image: bytes) -> None:
+        """Parse a JPEG image and decode all its coefficients into `spectrum`.
+
+        The starting weights are read from the package on first use. Raises UnsuitableError if the
+        image is broken, too large or of an unsupported kind.
+        """
         layout = segments.parse(image)
-        self._image, self._start = image, image[: layout.segments[-1].end]
+        self._image = image
         if layout.frame.pixels > MAX_HEVC_PIXELS:
             raise UnsuitableError("it has too many pixels")
-        self._header = Header.parse(self._start, len(image))
-        bands.require_codable(self._header.blank)
+        self._outline = Outline.of(image, layout)
+        bands.require_codable(self._outline.blank)
         self.spectrum = spectrum = read_spectrum(image, layout)
         blank = np.zeros((len(spectrum.factors), 128, TERMS), np.int32)
         self._model = Model(spectrum, weights.starting(), blank, bands.ends_of(spectrum))
@@ -49,13 +60,17 @@ class Coder:
         rows = spectrum.units[0]
         tall = max(rows * _SAMPLE_PIXELS // (layout.frame.pixels * _STRIPS), 6)
         tops = [(2 * n + 1) * rows // (2 * _STRIPS) - tall // 2 for n in range(_STRIPS)]
-        self._some = [range(top, top + tall) for top in tops]
+        self._strips = [range(top, top + tall) for top in tops]
         if (tall + 1) * _STRIPS > 0.75 * rows:
-            self._some = [range(rows)]
+            self._strips = [range(rows)]
 
     def study(self, parent: Pixels | None = None, guess: Array | None = None) -> Fit:
-        """With the parent if that pays. `guess` is a rough homography from this image to it."""
-        alone = Fit(means.fit(self._model, self._some))
+        """Fit the means to this image, and align the parent if using it saves enough bits.
+
+        `guess` is a rough homography from this image to the parent. Without both a parent and a
+        guess, or if the parent saves too little, the fit has no alignment.
+        """
+        alone = Fit(means.fit(self._model, self._strips))
         if not parent or guess is None or not pixels.chroma_of(self.spectrum):
             return alone
         sizes = parent.size, (self.spectrum.width, self.spectrum.height)
@@ -64,27 +79,31 @@ class Coder:
             return alone
         alignment = replace(options[-1], softness=0)  # the means weigh each frequency themselves
         model = self.model(Fit(alone.means, alignment), parent)
-        leaning = Fit(means.fit(model, self._some), alignment)
-        with_parent, without = (self._bits(fit, parent) for fit in (leaning, alone))
+        aligned_fit = Fit(means.fit(model, self._strips), alignment)
+        with_parent, without = (self._bits(fit, parent) for fit in (aligned_fit, alone))
         overhead = len(alignment.to_bytes()) / 2 / len(self._image)
-        return leaning if with_parent < (1 - LEAST_GAIN - overhead) * without else alone
+        return aligned_fit if with_parent < (1 - LEAST_GAIN - overhead) * without else alone
 
-    def lessons(self, fit: Fit, parent: Pixels | None, count: int) -> list[Lesson]:
-        return training.lessons_of(self.model(fit, parent), self._some, count)
+    def training_samples(self, fit: Fit, parent: Pixels | None, count: int) -> list[TrainingSample]:
+        """About `count` coefficients for training: a sample of luma, and one of any chroma.
+
+        `parent` is not yet aligned, and is needed only if the fit has an alignment.
+        """
+        return training.training_samples_of(self.model(fit, parent), self._strips, count)
 
     def code(
         self, fit: Fit, parent: Pixels | None = None, changes: bytes = b"", threads: int = 1
     ) -> Blob:
-        """It has been decoded and compared."""
-        image, spectrum, start = self._image, self.spectrum, self._start
-        scans = ((bit, self._header.scan(spectrum, bit, len(image))) for bit in (1, 0))
-        padding, scan = next(
-            ((b, s) for b, s in scans if image.startswith(s, len(start))), (0, b"")
-        )
-        if not scan:
-            raise UnsuitableError("its scan is not written in the usual way")
+        """Code the image as a blob, which is decoded and compared before it is returned.
+
+        `changes` are tuned changes to the starting weights. Raises UnsuitableError if the image
+        does not come back byte for byte. `parent` is not yet aligned, and is needed only if the fit
+        has an alignment.
+        """
+        image = self._image
+        style, end = self._outline.style_of(image, self.spectrum)
         aligned = fit.alignment.to_bytes() if fit.alignment else b""
-        parts = Parts(start, image[len(start) + len(scan) :], padding, aligned)
+        parts = AroundScan(self._outline, image[end:], style, aligned)
         model = replace(self.model(fit, parent), nets=weights.tuned(changes))
         coded = blob.encode(model, parts, changes, len(image), threads)
         try:
@@ -98,26 +117,39 @@ class Coder:
         return coded
 
     def expected_size(self) -> int:
-        """Of its coefficients alone, without a parent."""
+        """The bytes that the coded coefficients take, without a parent or side information.
+
+        This fits and codes the whole image with the starting weights, so it is slow.
+        """
         model = self.model(self.study(), None)
         return len(bands.encode(model, range(self.spectrum.units[0])))
 
     def model(self, fit: Fit, parent: Pixels | None) -> Model:
+        """The image's model with the fit's means, the starting nets, and any aligned parent.
+
+        `parent` is aligned here. It is required if the fit has an alignment, and ignored otherwise.
+        """
         planes = fit.alignment and self._reference(self.spectrum, _planes(parent), fit.alignment)
         return replace(self._model, means=fit.means, parent=planes or None)
 
     def _reference(self, spectrum: Spectrum, parent: Planes, alignment: Alignment) -> list[Array]:
-        """Always from the stored form of the alignment, but only once for each."""
+        """Align the parent to this image, giving a plane of samples for each component.
+
+        The alignment goes through its stored form, as in a decoder. The latest result is cached by
+        the alignment alone, so the same alignment must come with the same parent.
+        """
         stored = alignment.to_bytes()
         if not self._aligned or self._aligned[0] != stored:
             self._aligned = stored, blob.reference(spectrum, parent, Alignment.parse(stored))
         return self._aligned[1]
 
     def _bits(self, fit: Fit, parent: Pixels) -> float:
-        lessons = self.lessons(fit, parent, _JUDGED)
-        return sum(map(training.bits, weights.starting(), lessons))
+        """The bits that a sample of the coefficients takes with this fit, to compare fits by."""
+        training_samples = self.training_samples(fit, parent, _JUDGED)
+        return sum(map(training.bits, weights.starting(), training_samples))
 
 
 def _planes(parent: Pixels | None) -> Planes:
+    """The planes of a parent, which must not be None."""
     assert parent
     return parent.planes

@@ -1,7 +1,16 @@
 """The compiled loop that models and codes one component of a band, 16 blocks at a time.
 
-Archives depend on every bit of it. numba's cache does not notice a change in another module, so
-all that is compiled into it stands here or in lanes.py.
+A plane has one cell for each block. Its rows have MARGIN spare rows above and below, and each holds
+its even columns and then its odd ones, both after LEAD spare cells. The spare cells next to the
+image mirror it. So the same neighbour of 16 blocks of one parity is one vector, at a fixed offset.
+
+`values` is a flat int16 array of 64 planes: the quantized coefficients, by frequency in zigzag
+order. `cells` has the planes that taps.py lists, in eighths of a dequantized unit. `at` is an index
+into a plane, and `kind` is twice the frequency plus the column's parity. A miss is a coefficient's
+difference from its rounded mean, negated where the mean is negative.
+
+Archives depend on every shift, clip and rounding here, and on the order of the coded bits, as
+docs/coder.md defines them. Floats hold only integers under 2^24, so their sums are exact.
 """
 
 from typing import Any, NamedTuple
@@ -23,20 +32,20 @@ from albumzip.codec.learned.taps import (
     TRIPLES,
 )
 from albumzip.codec.learned.weights import HIDDEN, INPUTS, OUTPUTS
-from albumzip.jit import bare, bare_inlined
+from albumzip.jit import hot_loop, hot_loop_inlined
 from albumzip.photo.planes import Array
 
 DECODE, ENCODE, SAMPLE_TERMS, SAMPLE_INPUTS = range(4)
-THINNING = 16  # frequencies after which terms are sampled less: the high ones have few that matter
+THINNING = 16  # terms are sampled more sparsely after each run of this many frequencies
 MARGIN, LEAD = 2, 1  # rows above and below a plane; cells before each half of a row
 LARGEST = 16383  # of any value in a plane, which counts eighths
 
 _EXPONENT, _SIGN, _MANTISSA = 1, 9, 12  # the first output of each kind
-_LONGEST = 12  # exponent
+_LONGEST = 12  # the highest exponent of a miss
 
 
 class Grid(NamedTuple):
-    """A row holds its even columns, then its odd ones, so that neighbours are whole vectors."""
+    """The layout of a plane. A row holds its even columns, then its odd ones."""
 
     rows: int
     columns: int
@@ -45,7 +54,10 @@ class Grid(NamedTuple):
 
 
 class Taps(NamedTuple):
-    """List n is offsets[starts[n]:starts[n + 1]]. Each counts cells from the block's own."""
+    """Lists of weighted cells to sum. List n is `offsets[starts[n]:starts[n + 1]]`.
+
+    An offset counts cells from the block's own cell in the first plane.
+    """
 
     starts: Array
     offsets: Array
@@ -53,6 +65,8 @@ class Taps(NamedTuple):
 
 
 class Net(NamedTuple):
+    """The weights of one two-layer net as flat arrays, and the table from logit to probability."""
+
     first: Array  # by input, then by hidden unit
     biases: Array  # by frequency and parity, then by hidden unit
     second: Array  # by output, then by hidden unit
@@ -61,20 +75,21 @@ class Net(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Room for the loop, which allocates nothing."""
+    """Scratch arrays for the loop, which allocates nothing."""
 
     sums: Array  # two planes for each reference
     hints: Array
     inputs: Array
     hidden: Array
     logits: Array
-    drift: Array
+    drift: Array  # for each output, the summed error of its probabilities, which corrects it
     misses: Array
     exponents: Array
-    active: Array
+    active: Array  # the lanes that have more bits to code
 
     @classmethod
     def of(cls, grid: Grid) -> "Work":
+        """Zeroed working arrays for a band with this grid."""
         return cls(
             sums=np.zeros(2 * REFERENCES * grid.plane + LANES, np.int32),
             hints=np.zeros((4 + TRIPLES) * LANES, np.int32),
@@ -88,35 +103,40 @@ class Work(NamedTuple):
         )
 
 
-Coder = tuple[int, int, int]  # its span, its low end or its offset, and its place in the stream
+RangeState = tuple[int, int, int]  # the span, the low end or offset, and the place in the stream
 _index = np.uint64  # unsigned, which spares the check for a negative index
 
 
-@bare_inlined
-def _size(a: Any) -> Any:
+@hot_loop_inlined
+def _abs(a: Any) -> Any:
     return v.most(a, a * -1)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _clip(a: Any, low: int, high: int) -> Any:
     return v.least(v.most(a, low), high)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _log(a: Any) -> Any:
+    """The base-2 logarithm of each lane in sixteenths, plus a bias of 127 * 16."""
     return v.float_bits(a) >> 19
 
 
-@bare_inlined
+@hot_loop_inlined
 def _mirror_row(cells: Array, row: int, grid: Grid, odd: int) -> None:
-    """One half of a row gets the column before its first, and the one after its last."""
+    """Fill the border cells before and after the even or odd half of a row, by mirroring.
+
+    `row` is the index of the cell of the row's first block, and `odd` is 1 for the odd half.
+    """
     first, count = row + odd * grid.half, (grid.columns + 1 - odd) >> 1
     cells[first - 1] = cells[first + 1 - odd]
     cells[first + count] = cells[first + count - 1 - (grid.columns + odd & 1)]
 
 
-@bare_inlined
+@hot_loop_inlined
 def _mirror_ends(cells: Array, plane: int, grid: Grid) -> None:
+    """Fill the border rows above and below the plane that starts at cell `plane`, by mirroring."""
     stride = 2 * grid.half
     top, bottom = plane + MARGIN * stride, plane + (MARGIN + grid.rows - 1) * stride
     for at in range(stride):
@@ -124,9 +144,13 @@ def _mirror_ends(cells: Array, plane: int, grid: Grid) -> None:
         cells[bottom + stride + at] = cells[bottom - stride + at]
 
 
-@bare_inlined
-def _gate(cells: Array, sums: Array, grid: Grid, number: int, which: int) -> None:
-    """Scale a reference by how well it has fitted each block and its four neighbours so far."""
+@hot_loop_inlined
+def _gate(cells: Array, sums: Array, grid: Grid, frequency: int, which: int) -> None:
+    """Fill the gated plane of reference `which`: its values at a frequency, times a local gain.
+
+    The gain says how well the reference has fitted each block and its four neighbours so far. For
+    the parent, which is reference 0, the gain plane is filled too.
+    """
     stride, first = 2 * grid.half, 2 * which * grid.plane
     for y in range(grid.rows):
         for odd in range(2):
@@ -136,46 +160,60 @@ def _gate(cells: Array, sums: Array, grid: Grid, number: int, which: int) -> Non
                 both = _nearby(sums, first + at, side, stride) + (256 if which == 0 else 0)
                 power = _nearby(sums, first + grid.plane + at, side, stride) + 256
                 gain = _clip(v.ratio(both, power), -128 if which else 0, 128)
-                value = load(cells, (REFERENCE + 64 * which + number) * grid.plane + at)
+                value = load(cells, (REFERENCE + 64 * which + frequency) * grid.plane + at)
                 gated = _clip((value * gain + 32) >> 6, -LARGEST, LARGEST)
                 store(cells, (GATED + which) * grid.plane + at, gated)
                 if which == 0:
                     store(cells, GAIN * grid.plane + at, gain)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _nearby(sums: Array, at: int, side: int, stride: int) -> Any:
+    """Twice each block's running sum, plus the sums of its four neighbours.
+
+    Those are at `at` ± `stride` above and below, and at `at + side` and one more on either side.
+    """
     across = load(sums, at + side) + load(sums, at + side + 1)
     return load(sums, at) * 2 + across + load(sums, at - stride) + load(sums, at + stride)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _finish(
-    cells: Array, sums: Array, values: Array, grid: Grid, number: int, step: int, has: Array
+    cells: Array,
+    sums: Array,
+    values: Array,
+    grid: Grid,
+    frequency: int,
+    step: int,
+    has_reference: Array,
 ) -> None:
-    """Take a whole plane into the running sums."""
+    """Add a fully coded frequency to the activity plane and to the sums behind the gains.
+
+    The border rows of its SIGNED and SURPRISE planes are mirrored first. `step` is its quantization
+    step times 8. DC adds nothing to the sums.
+    """
     plane = grid.plane
-    _mirror_ends(cells, (SIGNED + number) * plane, grid)
-    _mirror_ends(cells, (SURPRISE + number) * plane, grid)
+    _mirror_ends(cells, (SIGNED + frequency) * plane, grid)
+    _mirror_ends(cells, (SURPRISE + frequency) * plane, grid)
     for at in range(0, plane, LANES):
         activity, surprise = (
             load(cells, ACTIVITY * plane + at),
-            load(cells, (SURPRISE + number) * plane + at),
+            load(cells, (SURPRISE + frequency) * plane + at),
         )
         store(
             cells,
             ACTIVITY * plane + at,
             v.least(activity - ((activity + 7) >> 3) + surprise, 32767),
         )
-    for which in range(REFERENCES if number else 0):
-        for at in range(0, plane if has[which] else 0, LANES):
+    for which in range(REFERENCES if frequency else 0):
+        for at in range(0, plane if has_reference[which] else 0, LANES):
             own = (
-                load(cells, (SIGNED + number) * plane + at)
+                load(cells, (SIGNED + frequency) * plane + at)
                 if which
-                else load(values, number * plane + at) * step
+                else load(values, frequency * plane + at) * step
             )
             other = _clip(
-                load(cells, (REFERENCE + 64 * which + number) * plane + at) >> 1, -2047, 2047
+                load(cells, (REFERENCE + 64 * which + frequency) * plane + at) >> 1, -2047, 2047
             )
             both, power = (
                 load(sums, 2 * which * plane + at),
@@ -189,8 +227,9 @@ def _finish(
             store(sums, (2 * which + 1) * plane + at, power - (power >> 2) + other * other)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _hidden_layer(net: Net, row: int, inputs: Array, hidden: Array) -> None:
+    """Compute the hidden units of 16 blocks into `hidden`, with the biases of kind `row`."""
     first = net.first
     for unit in range(0, HIDDEN, 8):
         a = b = c = d = e = f = g = h = v.as_floats(v.spread(0, 0))
@@ -205,8 +244,12 @@ def _hidden_layer(net: Net, row: int, inputs: Array, hidden: Array) -> None:
             store(hidden, (unit + offset) * LANES, v.as_floats(_clip(level, 0, 1023)))
 
 
-@bare_inlined
+@hot_loop_inlined
 def _logits(net: Net, output: int, hidden: Array, drift: Array, logits: Array) -> None:
+    """Compute one output of the net for 16 blocks, as indexes into `net.probabilities`.
+
+    They are written to that output's lanes of `logits`, corrected by its `drift`.
+    """
     a = b = c = d = v.as_floats(v.spread(0, 0))
     for unit in range(0, HIDDEN, 4):
         at, weight = unit * LANES, _index(output * HIDDEN + unit)
@@ -218,9 +261,15 @@ def _logits(net: Net, output: int, hidden: Array, drift: Array, logits: Array) -
     store(logits, output * LANES, _clip(level, -704, 704) + 704)
 
 
-@bare_inlined
-def _bit(mode: int, stream: Array, coder: Coder, chance: int, bit: Any) -> tuple[int, Coder]:
-    """One step of the range coder. `chance` is that of a 1, in 65536ths."""
+@hot_loop_inlined
+def _bit(
+    mode: int, stream: Array, coder: RangeState, chance: int, bit: Any
+) -> tuple[int, RangeState]:
+    """Encode or decode one bit, and return the bit and the range coder's new state.
+
+    `chance` is the probability of a 1, in 65536ths. Decoding ignores the `bit` that is passed.
+    `mode` is ENCODE or DECODE. Encoding writes to `stream`, and drops the words that do not fit.
+    """
     span, low, place = coder
     bound = (span >> 16) * chance
     if mode == DECODE:
@@ -239,24 +288,30 @@ def _bit(mode: int, stream: Array, coder: Coder, chance: int, bit: Any) -> tuple
     return bit, (span, low, place)
 
 
-@bare_inlined
+@hot_loop_inlined
 def _weighted(cells: Array, at: int, taps: Taps, which: int) -> Any:
+    """The weighted sum of the cells in tap list `which`, for the 16 blocks at `at`."""
     total = v.spread(0, 0)
     for tap in range(taps.starts[_index(which)], taps.starts[_index(which + 1)]):
         total = total + load(cells, at + taps.offsets[_index(tap)]) * taps.weights[_index(tap)]
     return total
 
 
-@bare_inlined
+@hot_loop_inlined
 def _fill_inputs(
     cells: Array, at: int, kind: int, step: int, sign: Any, sizes: Taps, triples: Array, work: Work
 ) -> None:
-    """Those from groups of sizes, and from hints of the sign."""
+    """Compute the net's inputs that come from groups of magnitudes and from hints of the sign.
+
+    They are written to `work.inputs` for the 16 blocks at `at`. `kind` is twice the frequency plus
+    the parity, `step` is the quantization step, and `sign` is the mean's sign in each lane.
+    `work.hints` must already hold the mean's four parts.
+    """
     least, scale = v.spread(2 * step, 0), v.spread(0, 0)
     for group in range(GROUPS):
         total, which = least, kind * GROUPS + group
         for tap in range(sizes.starts[_index(which)], sizes.starts[_index(which + 1)]):
-            total = total + _size(load(cells, at + sizes.offsets[_index(tap)]))
+            total = total + _abs(load(cells, at + sizes.offsets[_index(tap)]))
         store(work.inputs, group * LANES, v.as_floats(_log(total) - _log(least)))
         if group == 3 or group == 9:
             scale = scale + total
@@ -265,7 +320,7 @@ def _fill_inputs(
         a = load(cells, at + triples[_index(first)])
         b = load(cells, at + triples[_index(first + 1)])
         c = load(cells, at + triples[_index(first + 2)])
-        lowest = v.least(v.least(_size(a), _size(b)), _size(c))
+        lowest = v.least(v.least(_abs(a), _abs(b)), _abs(c))
         store(work.hints, (4 + each) * LANES, lowest * (((a ^ b ^ c) >> 31) * 2 + 1))
     inverse = v.ratio(1 << 15, scale) * sign
     for each in range(4 + TRIPLES):
@@ -273,9 +328,15 @@ def _fill_inputs(
         store(work.inputs, (GROUPS + 4 + each) * LANES, v.as_floats(_clip(hint, -128, 128)))
 
 
-@bare_inlined
-def _code(mode: int, stream: Array, coder: Coder, width: int, net: Net, work: Work) -> Coder:
-    """The misses of a vector, from `work.misses` or into it."""
+@hot_loop_inlined
+def _code(
+    mode: int, stream: Array, coder: RangeState, width: int, net: Net, work: Work
+) -> RangeState:
+    """Encode the misses of `width` blocks from `work.misses`, or decode them into it.
+
+    `work.hidden` must already hold the blocks' hidden units. The probabilities' errors are added to
+    `work.drift`, and the range coder's new state is returned.
+    """
     misses, exponents, active, logits = work.misses, work.exponents, work.active, work.logits
     store(exponents, 0, -1)
     for lane in range(LANES):
@@ -321,14 +382,14 @@ def _code(mode: int, stream: Array, coder: Coder, width: int, net: Net, work: Wo
     return coder
 
 
-@bare
+@hot_loop
 def run(
     mode: int,
     grid: Grid,
     cells: Array,
     values: Array,
     steps: Array,
-    has: Array,
+    has_reference: Array,
     ends: Array,
     means: Taps,
     sizes: Taps,
@@ -340,32 +401,39 @@ def run(
     every: int,
     samples: Array,
 ) -> int:
-    """`values` are the coefficients, and `ends` for each row the frequencies that it has.
+    """Encode, decode or sample one component of a band, as `mode` says.
 
-    The modes that sample put one vector in `every` into `samples`, and return their count.
+    Decoding fills `values`. `ends` has the count of coded frequencies in each row. `stream` holds
+    the range coder's 16-bit words, and `state` carries its state to the next component.
+    `steps` are the quantization steps by frequency, and `has_reference` says which references the
+    `cells` hold. The taps `means` predict each value, and `sizes` and `triples` give the inputs of
+    the `net`. `work` is scratch space. Coding returns 0.
+
+    The sampling modes put about one vector in `every` into a row of `samples`, and return the count
+    of rows. A row has the misses, each term or input, the count of blocks, and the kind.
     """
     plane, inputs = grid.plane, work.inputs
-    coder, taken, seen = (state[0], state[1], state[2]), 0, 0
+    coder, sampled, seen = (state[0], state[1], state[2]), 0, 0
     last = 0
     for y in range(grid.rows):
         last = max(last, ends[y])
-    for number in range(last):
-        step, inverse = steps[number], 65536 // steps[number]
-        sparse = every * (1 + number // THINNING) if mode == SAMPLE_TERMS else every
-        signed, surprise = (SIGNED + number) * plane, (SURPRISE + number) * plane
+    for frequency in range(last):
+        step, inverse = steps[frequency], 65536 // steps[frequency]
+        sparse = every * (1 + frequency // THINNING) if mode == SAMPLE_TERMS else every
+        signed, surprise = (SIGNED + frequency) * plane, (SURPRISE + frequency) * plane
         for which in range(REFERENCES):
-            if has[which]:
-                _gate(cells, work.sums, grid, number, which)
+            if has_reference[which]:
+                _gate(cells, work.sums, grid, frequency, which)
         for part in range(2 * grid.rows):
             y, odd = part >> 1, part & 1
-            row, kind = (MARGIN + y) * 2 * grid.half + LEAD, 2 * number + odd
+            row, kind = (MARGIN + y) * 2 * grid.half + LEAD, 2 * frequency + odd
             start, count = row + odd * grid.half, (grid.columns + 1 - odd) >> 1
             # The nets must learn the first row too. It would only mislead the means.
             may_sample = mode == SAMPLE_INPUTS or (mode == SAMPLE_TERMS and 0 < y < grid.rows - 1)
-            for at in range(start, start + count if number < ends[y] else 0, LANES):
-                width, value = min(LANES, start + count - at), load(values, number * plane + at)
+            for at in range(start, start + count if frequency < ends[y] else 0, LANES):
+                width, value = min(LANES, start + count - at), load(values, frequency * plane + at)
                 seen = (seen + 40503) & 65535  # the golden ratio, which no grid resonates with
-                is_due = seen * sparse < 65536 and taken < len(samples)
+                is_due = seen * sparse < 65536 and sampled < len(samples)
                 is_sample = may_sample and is_due
                 mean = v.spread(64, 0)
                 for share in range(0 if mode == SAMPLE_TERMS else 4):
@@ -373,17 +441,17 @@ def run(
                     store(work.hints, share * LANES, total >> 7)
                     mean = mean + total
                 mean = _clip(mean >> 7, -LARGEST, LARGEST)
-                sign, far = (mean >> 31) * 2 + 1, (_size(mean) * inverse + 16384) >> 15
+                sign, far = (mean >> 31) * 2 + 1, (_abs(mean) * inverse + 16384) >> 15
                 whole = (far + 8) >> 4
                 miss, fraction = value * sign - whole, (far - whole * 16) * 8
                 if mode <= ENCODE or (is_sample and mode == SAMPLE_INPUTS):
                     _fill_inputs(cells, at, kind, step, sign, sizes, triples, work)
                     store(inputs, GROUPS * LANES, v.as_floats(_log(far + 4) - 2064))
                     store(inputs, (GROUPS + 1) * LANES, v.as_floats(fraction))
-                    store(inputs, (GROUPS + 2) * LANES, v.as_floats(_size(fraction)))
+                    store(inputs, (GROUPS + 2) * LANES, v.as_floats(_abs(fraction)))
                     store(inputs, (GROUPS + 3) * LANES, v.as_floats(load(cells, GAIN * plane + at)))
                 if is_sample:
-                    sample, taken = samples[taken], taken + 1
+                    sample, sampled = samples[sampled], sampled + 1
                     sample[-2], sample[-1] = width, kind
                     store(sample, 0, miss)
                     for each in range(TERMS if mode == SAMPLE_TERMS else 0):
@@ -400,15 +468,15 @@ def run(
                     coder = _code(mode, stream, coder, width, net, work)
                 if mode == DECODE:
                     value = _clip((load(work.misses, 0) + whole) * sign, -2047, 2047)
-                    store(values, number * plane + at, value)
+                    store(values, frequency * plane + at, value)
                 value = _clip(value * (8 * step), -LARGEST, LARGEST)
-                store(cells, surprise + at, v.least(_size(value - mean), LARGEST))
+                store(cells, surprise + at, v.least(_abs(value - mean), LARGEST))
                 value = value - load(cells, GATED * plane + at)
                 store(cells, signed + at, _clip(value, -LARGEST, LARGEST))
             _mirror_row(cells, signed + row, grid, odd)
             _mirror_row(cells, surprise + row, grid, odd)
-            _mirror_row(values, number * plane + row, grid, odd)
-        _mirror_ends(values, number * plane, grid)
-        _finish(cells, work.sums, values, grid, number, 8 * step, has)
+            _mirror_row(values, frequency * plane + row, grid, odd)
+        _mirror_ends(values, frequency * plane, grid)
+        _finish(cells, work.sums, values, grid, frequency, 8 * step, has_reference)
     state[0], state[1], state[2] = coder
-    return taken
+    return sampled

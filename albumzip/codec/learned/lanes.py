@@ -21,14 +21,19 @@ _INTEGERS, _FLOATS = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.Floa
 
 
 class Vector(types.Type):
+    """The numba type of 16 lanes of int32 or float32."""
+
     def __init__(self, is_float: bool) -> None:
         self.is_float = is_float
         super().__init__(f"Vector({'float' if is_float else 'int'})")
 
 
 @register_model(Vector)
-class _Model(models.PrimitiveModel):
+class _VectorModel(models.PrimitiveModel):
+    """Tells numba to represent a `Vector` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Vector) -> None:
+        """Choose the LLVM vector of floats or of integers, as `kind` says."""
         super().__init__(manager, kind, _FLOATS if kind.is_float else _INTEGERS)
 
 
@@ -36,7 +41,10 @@ INTEGERS, FLOATS = Vector(False), Vector(True)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> Any:
-    """A vector as it is, and a number in every lane."""
+    """Emit code that repeats a number in every lane. A vector is returned unchanged.
+
+    `kind` is the numba type of `value`, and `like` is the type of vector to make.
+    """
     if isinstance(kind, Vector):
         return value
     number = context.cast(builder, value, kind, types.float32 if like.is_float else types.int32)
@@ -46,20 +54,31 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> 
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
-    """Of the lanes at a place in a flat array, and their type. No bound is checked."""
+    """Emit a pointer to 16 elements at an index of a flat array, and return it with their type.
+
+    Bounds are checked only if numba's own bounds checking is on. `values` and `signature` start
+    with the array and the index.
+    """
     kind, place = signature.args[0], context.cast(builder, values[1], signature.args[1], types.intp)
     array = context.make_array(kind)(context, builder, values[0])
     if context.enable_boundscheck:
         for edge in (place, builder.add(place, place.type(LANES - 1))):
             cgutils.do_boundscheck(context, builder, edge, array.nitems)
-    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
-    return builder.bitcast(builder.gep(array.data, [place]), vector.as_pointer()), vector
+    element = context.get_data_type(kind.dtype)
+    address = builder.gep(array.data, [place], source_etype=element)
+    # numba may still give a pointer that is typed as one element, and llvmlite skips a cast of it.
+    address.type = ir.PointerType()
+    return address, ir.VectorType(element, LANES)
 
 
 @_intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
+    """Read 16 elements from `place` on as a vector. int16 is widened to 32 bits."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = builder.load(_address(context, builder, signature, values)[0], align=2)
+        """Emit the read of 16 elements, widening int16."""
+        address, kind = _address(context, builder, signature, values)
+        lanes = builder.load(address, align=2, typ=kind)
         return builder.sext(lanes, _INTEGERS) if array.dtype == types.int16 else lanes
 
     return Vector(array.dtype == types.float32)(array, place), build
@@ -67,7 +86,10 @@ def load(_: Any, array: Any, place: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
+    """Write a vector, or one number 16 times, from `place` on. An int16 array gets the low bits."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        """Emit the write of 16 elements, narrowing them for an int16 array."""
         address, kind = _address(context, builder, signature, values)
         lanes = _spread(context, builder, values[2], vector, Vector(array.dtype == types.float32))
         narrow = array.dtype == types.int16
@@ -77,13 +99,18 @@ def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any], result: Vector | None = None) -> Any:
-    """A function of two vectors, of which either may be a number."""
+    """Make an intrinsic of two vectors, of which either may be a number, from an LLVM emitter.
+
+    `result` is the type that it returns. With None, that is the type of its vector argument.
+    """
 
     @_intrinsic
     def function(_: Any, a: Any, b: Any) -> Any:
+        """The numba signature and code generator for operands of the types `a` and `b`."""
         like = a if isinstance(a, Vector) else b if isinstance(b, Vector) else result or INTEGERS
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            """Emit the operation, after spreading any plain number over the lanes."""
             pairs = zip(values, signature.args, strict=True)
             return emit(builder, *(_spread(context, builder, v, kind, like) for v, kind in pairs))
 
@@ -93,7 +120,10 @@ def _lanewise(emit: Callable[..., Any], result: Vector | None = None) -> Any:
 
 
 def _chooser(comparison: str) -> Any:
+    """Make an intrinsic that picks in each lane the lesser (`<`) or greater (`>`) argument."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
+        """Emit code that picks `a` in the lanes where the comparison holds, and else `b`."""
         compare = builder.fcmp_ordered if a.type == _FLOATS else builder.icmp_signed
         return builder.select(compare(comparison, a, b), a, b)
 
@@ -101,13 +131,17 @@ def _chooser(comparison: str) -> Any:
 
 
 def _quotient(builder: Any, a: Any, b: Any) -> Any:
+    """Emit 64 * a / b for each lane, cut towards zero."""
     wide = ir.VectorType(ir.DoubleType(), LANES)
     scaled = builder.fmul(builder.sitofp(a, wide), ir.Constant(wide, [64.0] * LANES))
     return builder.fptosi(builder.fdiv(scaled, builder.sitofp(b, wide)), _INTEGERS)
 
 
 def _arithmetic(name: str) -> Any:
+    """Make an intrinsic that applies the LLVM instruction `name` to each lane."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
+        """Emit the instruction on two vectors, in its float form if they hold floats."""
         if a.type == _FLOATS:
             return getattr(builder, f"f{name}")(a, b, flags=("contract",))
         return getattr(builder, name)(a, b)
@@ -116,8 +150,12 @@ def _arithmetic(name: str) -> Any:
 
 
 def _operator(symbol: Any, function: Any) -> None:
+    """Make a Python operator call `function` in compiled code when its left side is a vector."""
+
     @overload(symbol, jit_options={"forceinline": True})
     def applied(a: Any, b: Any) -> Any:
+        """The operator's implementation for these numba types, or None if `a` is no vector."""
+
         def call(a: Any, b: Any) -> Any:
             return function(a, b)
 
@@ -139,8 +177,11 @@ spread = _arithmetic("add")  # spread(n, 0) has n in every lane
 
 
 def _conversion(emit: Callable[[Any, Any], Any], result: Vector) -> Any:
+    """Make an intrinsic that converts one vector to the type `result`."""
+
     @_intrinsic
     def function(_: Any, vector: Any) -> Any:
+        """The numba signature and code generator of the conversion."""
         return result(vector), lambda context, builder, signature, values: emit(builder, values[0])
 
     return function

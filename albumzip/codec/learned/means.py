@@ -11,15 +11,18 @@ LIMIT = 511  # in 128ths
 
 _SAMPLES = 3000  # for each parity of the lowest frequencies of luma
 _WORTH = 28.0  # the fall in weighted squared error that pays for a weight's bits
-_SURE = 6.0  # and below this, among the samples, it may be chance
+_SURE = 6.0  # a smaller fall among the samples may be chance
 
 
-def fit(model: Model, some: list[range]) -> Array:
-    """From some bands of the image."""
+def fit(model: Model, strips: list[range]) -> Array:
+    """Fit the weights of the means to some strips of the image, each a range of MCU rows.
+
+    The result has the layout of `Model.means`.
+    """
     spectrum = model.spectrum
-    share = sum(map(len, some)) / spectrum.units[0]
+    share = sum(map(len, strips)) / spectrum.units[0]
     every = max(int(share * spectrum.components[0][..., 0].size / 2 / _SAMPLES + 0.5), 1)
-    found = [bands.samples(kernel.SAMPLE_TERMS, model, band, every) for band in some]
+    found = [bands.samples(kernel.SAMPLE_TERMS, model, band, every) for band in strips]
     thinning = 1 + np.arange(128) // 2 // kernel.THINNING
     worth = np.maximum(_WORTH * share / (every * thinning), _SURE)
     means = np.zeros((len(spectrum.factors), 128, TERMS), np.int32)
@@ -29,13 +32,19 @@ def fit(model: Model, some: list[range]) -> Array:
             parts = [(each[number], each[number].kinds == kind) for each in found]
             vectors = np.concatenate([part.numbers[own] for part, own in parts])
             filled = np.concatenate([part.filled[own] for part, own in parts])
-            _add(squares[kind], vectors.swapaxes(0, 1), filled, 8 * int(steps[kind // 2]))
-        means[number] = _pruned(squares, worth)
+            _fill_products(squares[kind], vectors.swapaxes(0, 1), filled, 8 * int(steps[kind // 2]))
+        means[number] = _select_terms(squares, worth)
     return means
 
 
-def _add(squares: Array, rows: Array, filled: Array, step: float) -> None:
-    """Weighted by each sample's likely spread, and against outliers."""
+def _fill_products(squares: Array, rows: Array, filled: Array, step: float) -> None:
+    """Fill `squares` with the weighted sums of products that a least-squares fit needs.
+
+    `rows` has the sampled coefficients and then each term, and `filled` marks the real lanes. A
+    sample counts less if its likely spread is wide, or if it is an outlier. `step` scales the
+    coefficients to the terms' unit. `squares` is left as it is if under 24 coefficients are
+    nonzero, or if all terms are zero.
+    """
     if np.count_nonzero(rows[0][filled]) < 24:
         return
     used = np.flatnonzero((rows * filled).any(axis=(1, 2)))
@@ -54,8 +63,13 @@ def _add(squares: Array, rows: Array, filled: Array, step: float) -> None:
     squares[np.ix_(used, used)] = (data * weight.astype(np.float32)) @ data.T
 
 
-def _pruned(squares: Array, worth: Array) -> Array:
-    """Terms join one by one while they pay, by the sweep operator, for all frequencies at once."""
+def _select_terms(squares: Array, worth: Array) -> Array:
+    """Solve for the weights of the terms, in 128ths, and leave 0 for terms that do not pay.
+
+    Terms join one by one while they lower the error by more than `worth`. The sweep operator does
+    this for all frequencies at once. `squares` has a matrix from `_fill_products` for each
+    frequency and parity, and is overwritten.
+    """
     every, diagonal = np.arange(len(squares)), np.arange(1, TERMS + 1)
     floor = 1e-4 * squares[:, diagonal, diagonal] + 1e-9
     chosen = np.zeros((len(squares), TERMS), bool)

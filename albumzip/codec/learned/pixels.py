@@ -1,4 +1,7 @@
-"""A JPEG as a parent or a sibling, in arithmetic that is the same everywhere."""
+"""The pixels of a JPEG that serves as a parent, and luma as a reference for chroma.
+
+Decoding depends on these values, so the arithmetic gives the same integers on every machine.
+"""
 
 from functools import cache
 
@@ -13,7 +16,7 @@ from albumzip.photo.planes import CHROMA_STEPS, Array, Planes, padded
 
 
 def chroma_of(spectrum: Spectrum) -> str | None:
-    """The format of planes that have its samples one for one."""
+    """The chroma format that matches a JPEG's sampling, or None if none does. Grey is 4:2:0."""
     luma, *chroma = spectrum.factors
     if not chroma:
         return "420"
@@ -21,7 +24,11 @@ def chroma_of(spectrum: Spectrum) -> str | None:
 
 
 def planes_of(spectrum: Spectrum) -> Planes:
-    """A JPEG as a parent. Its sides are rounded up to even numbers."""
+    """Decode a JPEG's coefficients to planes, with sides rounded up to even numbers.
+
+    A grey image gets neutral chroma, and a sampling that matches no chroma format is enlarged to
+    4:4:4.
+    """
     width, height = (side + side % 2 for side in (spectrum.width, spectrum.height))
     planes = [inverse(*pair) for pair in zip(spectrum.components, spectrum.steps, strict=True)][:3]
     if not (chroma := chroma_of(spectrum)):
@@ -36,8 +43,11 @@ def planes_of(spectrum: Spectrum) -> Planes:
     return Planes(padded(planes[0], width, height), *rest)
 
 
-def shrunk(planes: Array, across: int, down: int) -> Array:
-    """Coefficients by frequency, row and column, for blocks that each cover several."""
+def merge_blocks(planes: Array, across: int, down: int) -> Array:
+    """Merge each `across` by `down` blocks into the coefficients of one downscaled block.
+
+    This puts luma on chroma's grid. Planes are by frequency, row and column.
+    """
     if across == down == 1:
         return planes
     rows, columns = planes.shape[1] // down, planes.shape[2] // across
@@ -48,10 +58,13 @@ def shrunk(planes: Array, across: int, down: int) -> Array:
 
 @cache
 def _merging(across: int, down: int) -> Array:
-    """In 256ths. No row's sizes sum to 1024, so sums stay within 2^24."""
+    """The matrix that `merge_blocks` applies, in 256ths.
+
+    No row's magnitudes sum to 1024, so sums stay within 2^24 and are exact in float32.
+    """
 
     def line(factor: int) -> Array:
-        """By part, then to and from a frequency, in 4096ths."""
+        """The merge along one axis, in 4096ths, by source block, new and old frequency."""
         wide = basis().repeat(factor, axis=1).reshape(8, factor, 8).swapaxes(0, 1)
         return (wide @ basis().T + 2048 * factor) // (4096 * factor)
 
@@ -60,8 +73,10 @@ def _merging(across: int, down: int) -> Array:
 
 
 def of_spectrum(spectrum: Spectrum) -> Pixels:
+    """The pixels that other images are coded from, for a JPEG with these coefficients."""
     return Pixels(planes_of(spectrum), (spectrum.width, spectrum.height))
 
 
 def of_jpeg(data: bytes) -> Pixels:
+    """The pixels that other images are coded from, for the bytes of a JPEG."""
     return of_spectrum(read_spectrum(data, segments.parse(data), checked=False))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from albumzip.codec.learned import training
-from albumzip.codec.learned.coder import Coder
+from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.codec.stored import Blob, Pixels
 from albumzip.photo.planes import Array, scaling
 
@@ -11,22 +11,31 @@ TUNE_ALONE_FROM = 600_000  # bytes of an image that has no others of its camera 
 
 
 def code_alone(
-    coder: Coder,
+    coder: LearnedCoder,
     size: int,
     threads: int = 1,
     parent: Pixels | None = None,
     guess: Array | None = None,
 ) -> Blob:
-    """With weights that are tuned to this one image, if it is large enough to pay for them."""
+    """Study and code one image of `size` bytes, outside any batch.
+
+    The weights are tuned to the image if it is large enough to pay for storing the changes.
+    `parent` is used only if that pays, and needs `guess`, a rough homography from the image to it.
+    The blob is decoded and compared, and a failure raises UnsuitableError.
+    """
     fit, changes = coder.study(parent, guess), b""
     if size >= TUNE_ALONE_FROM:
-        changes = training.tuned([coder.lessons(fit, parent, 150_000)], size)
+        changes = training.tuned([coder.training_samples(fit, parent, 150_000)], size)
     return coder.code(fit, parent, changes, threads)
 
 
 def code_preview(data: bytes, photo: Pixels | None) -> Blob:
-    """It is taken to show the whole photo, between bars if its shape is another."""
-    coder, guess = Coder(data), None
+    """Code an embedded JPEG preview, from its photo's pixels if that pays.
+
+    The preview is assumed to show the whole photo, between bars if their shapes differ. Raises
+    UnsuitableError if the learned coder cannot code it exactly.
+    """
+    coder, guess = LearnedCoder(data), None
     if photo:
         own = np.array([coder.spectrum.width, coder.spectrum.height])
         factor = float((photo.size / own).max())

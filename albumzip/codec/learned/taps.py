@@ -1,4 +1,8 @@
-"""Which known values predict a coefficient: its mean from signed ones, its spread from sizes."""
+"""The known values that predict a coefficient: signed ones its mean, and magnitudes its spread.
+
+Frequencies count in zigzag order, and `odd` is 1 for a block in an odd column. The weights in
+archives are indexed by these lists, so neither their taps nor their order may change.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -7,10 +11,12 @@ from albumzip.photo.jpeg.dct.spectrum import ZIGZAG
 
 REFERENCES = 3  # the parent, luma and Cb
 
-# The planes of a band. The first five kinds have one for each frequency.
+# The planes of a band. SIGNED (a coefficient less the parent's share), SURPRISE (its distance from
+# its mean) and each reference have one plane for each frequency. ACTIVITY is a fading sum of
+# SURPRISE, and NOTHING stays 0.
 SIGNED, SURPRISE, REFERENCE = 0, 64, 128
 GATED = REFERENCE + 64 * REFERENCES  # each reference at this frequency, times its local gain
-GAIN = GATED + REFERENCES  # that of the parent
+GAIN = GATED + REFERENCES  # the parent's local gain
 ACTIVITY, NOTHING = GAIN + 1, GAIN + 2
 PLANES = NOTHING + 1
 
@@ -20,27 +26,33 @@ GROUPS, TRIPLES = 21, 7
 
 
 class Tap(NamedTuple):
+    """One value that a prediction reads: a plane, at an offset in blocks, with a sign."""
+
     plane: int
     right: int = 0
     down: int = 0
     sign: int = 1
 
 
-_ORDER = {(int(place) % 8, int(place) // 8): number for number, place in enumerate(ZIGZAG)}
+_ORDER = {(int(place) % 8, int(place) // 8): frequency for frequency, place in enumerate(ZIGZAG)}
 FREQUENCIES = list(_ORDER)  # across and down, in zigzag order
 _SIDES, _ENDS = ((-1, 0), (1, 0)), ((0, -1), (0, 1))
 _CORNERS = ((-1, -1), (1, -1), (-1, 1), (1, 1))
 
 
-def terms(number: int, odd: int) -> list[list[Tap]]:
-    """Each has a weight of its own. Odd columns come second, and know both their sides."""
-    u, v = FREQUENCIES[number]
+def terms(frequency: int, odd: int) -> list[list[Tap]]:
+    """The terms of a coefficient's mean. Each is a sum of taps, and has a weight of its own.
+
+    Odd columns are coded after even ones, so they can use both side neighbours.
+    """
+    u, v = FREQUENCIES[frequency]
 
     def around(plane: int) -> list[list[Tap]]:
+        """Three terms of one plane: the block above, the two upper corners, and the two sides."""
         sides = [Tap(plane, *side) for side in _SIDES * odd]
         return [[Tap(plane, 0, -1)], [Tap(plane, *corner) for corner in _CORNERS[:2]], sides]
 
-    found = [*around(SIGNED + number), [Tap(SIGNED + number, 0, -2)]]
+    found = [*around(SIGNED + frequency), [Tap(SIGNED + frequency, 0, -2)]]
     for (du, dv), height in (((1, 0), u), ((0, 1), v)):
         for back in range(1, 8):
             plane = SIGNED + _ORDER.get((u - back * du, v - back * dv), 0)
@@ -51,43 +63,55 @@ def terms(number: int, odd: int) -> list[list[Tap]]:
     for back in (1, 2, max(v, 3)):
         found.append([Tap(SIGNED + _ORDER[u, v - back], 0, -1)] if back <= v else [])
     for which in range(REFERENCES):
-        plane = REFERENCE + 64 * which + number
+        plane = REFERENCE + 64 * which + frequency
         found += [[Tap(plane)], [Tap(GATED + which)], *around(plane)]
-    return [found[0], *(_levelled(term, number) for term in found[1:])]
+    return [found[0], *(_levelled(term, frequency) for term in found[1:])]
 
 
-def _levelled(term: list[Tap], number: int) -> list[Tap]:
-    """Brightness says nothing of detail, so a term on a plane of DC is a difference."""
+def _levelled(term: list[Tap], frequency: int) -> list[Tap]:
+    """A term with the local brightness subtracted, if the term reads a plane of DC.
+
+    Brightness says nothing of detail, so only differences of DC are useful. `frequency` is the one
+    being predicted. A term that is only that brightness becomes empty.
+    """
     if not term or term[0].plane % 64 or term[0].plane >= GATED:
         return term
-    anchor = Tap(term[0].plane, 0, 0 if number else -1)
+    anchor = Tap(term[0].plane, 0, 0 if frequency else -1)
     level = sum(tap.sign for tap in term)
     return [] if term == [anchor] else [*term, *[anchor._replace(sign=-level)] * bool(level)]
 
 
-def groups(number: int, odd: int) -> list[list[Tap]]:
-    """The logarithm of each group's sum of sizes is an input of the net."""
-    u, v = FREQUENCIES[number]
-    near = earlier(number)
-    left, above = (_or_nearest(number, u - du, v - dv) for du, dv in ((1, 0), (0, 1)))
+def groups(frequency: int, odd: int) -> list[list[Tap]]:
+    """The groups of taps that predict a coefficient's spread.
 
-    def own(*numbers: int) -> list[Tap]:
-        return [Tap(SURPRISE + each) for each in numbers]
+    The logarithm of each group's sum of magnitudes is an input of the net.
+    """
+    u, v = FREQUENCIES[frequency]
+    near = earlier(frequency)
+    left, above = (_or_nearest(frequency, u - du, v - dv) for du, dv in ((1, 0), (0, 1)))
+
+    def own(*frequencies: int) -> list[Tap]:
+        """Taps on the block itself, in the SURPRISE planes of these frequencies."""
+        return [Tap(SURPRISE + each) for each in frequencies]
 
     def at(planes: list[int], places: tuple[tuple[int, int], ...]) -> list[Tap]:
+        """A tap for each of these planes at each of these offsets."""
         return [Tap(plane, *place) for plane in planes for place in places]
 
     def of_reference(which: int) -> list[list[Tap]]:
+        """Two groups on one reference: at this frequency, and beside it. DC gets empty ones."""
         first = REFERENCE + 64 * which
         beside = ((u + du, v + dv) for du, dv in (*_SIDES, *_ENDS))
-        planes = [first + (_ORDER.get(each) or number) for each in beside]
-        return [[Tap(first + number)], [Tap(plane) for plane in planes]] if number else [[], []]
+        planes = [first + (_ORDER.get(each) or frequency) for each in beside]
+        return (
+            [[Tap(first + frequency)], [Tap(plane) for plane in planes]] if frequency else [[], []]
+        )
 
-    same, lower = [SURPRISE + number], [SURPRISE + each for each in (*left, *above)]
+    same, lower = [SURPRISE + frequency], [SURPRISE + each for each in (*left, *above)]
     return [
         own(*left),
         own(*above),
-        own(*_or_nearest(number, u - 2, v), *_or_nearest(number, u, v - 2)),
+        own(*_or_nearest(frequency, u - 2, v), *_or_nearest(frequency, u, v - 2)),
         own(*near[:4]),
         own(*near[4:10]),
         [Tap(ACTIVITY)],
@@ -102,16 +126,20 @@ def groups(number: int, odd: int) -> list[list[Tap]]:
         at([ACTIVITY], _CORNERS),
         at([SURPRISE + each for each in near[:2]], _CORNERS),
         *of_reference(1),
-        [Tap(REFERENCE + 128 + number)] * bool(number),
+        [Tap(REFERENCE + 128 + frequency)] * bool(frequency),
         *of_reference(0),
     ]
 
 
-def triples(number: int, odd: int) -> list[list[Tap]]:
-    """Edges and textures repeat their patterns of signs, so three values hint at a fourth."""
-    u, v = FREQUENCIES[number]
+def triples(frequency: int, odd: int) -> list[list[Tap]]:
+    """The triples of taps whose product hints at a coefficient's sign.
+
+    Edges and textures repeat their patterns of signs, so three values hint at a fourth.
+    """
+    u, v = FREQUENCIES[frequency]
 
     def tap(across: int, down: int, right: int = 0, below: int = 0) -> Tap:
+        """The tap on a frequency at an offset, or on zeros if that frequency is DC or absent."""
         other = _ORDER.get((across, down), 0)
         return Tap(SIGNED + other, right, below) if other else Tap(NOTHING)
 
@@ -128,15 +156,20 @@ def triples(number: int, odd: int) -> list[list[Tap]]:
 
 
 @cache
-def earlier(number: int) -> list[int]:
-    """The frequencies before this one: the nearest first, and of those the latest."""
-    u, v = FREQUENCIES[number]
+def earlier(frequency: int) -> list[int]:
+    """The frequencies coded before this one, the nearest first, and the later among equals."""
+    u, v = FREQUENCIES[frequency]
 
     def distance(other: int) -> tuple[int, int]:
+        """A sort key that puts the nearest frequencies first, and the later among equals."""
         return (FREQUENCIES[other][0] - u) ** 2 + (FREQUENCIES[other][1] - v) ** 2, -other
 
-    return sorted(range(number), key=distance)
+    return sorted(range(frequency), key=distance)
 
 
-def _or_nearest(number: int, u: int, v: int) -> list[int]:
-    return [_ORDER[u, v]] if min(u, v) >= 0 else earlier(number)[:1]
+def _or_nearest(frequency: int, u: int, v: int) -> list[int]:
+    """A list of the frequency at (u, v), or of the nearest earlier one if u or v is negative.
+
+    "Earlier" means coded before `frequency`, so for DC that list is empty.
+    """
+    return [_ORDER[u, v]] if min(u, v) >= 0 else earlier(frequency)[:1]

@@ -11,35 +11,39 @@ from albumzip.codec.learned.weights import FIRST, LIMIT, OUTPUTS
 from albumzip.photo.planes import Array
 
 _MOST_STEPS = 1200
-_STORED_BYTES = 6000  # that two copies of the changes take
+_STORED_BYTES = 6000  # the bytes that two stored copies of the changes take
 _UNIT = 0.015748  # of a logit: -ln(63 / 64)
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """Sampled coefficients of one net."""
+class TrainingSample:
+    """Coefficients sampled for one net: for each, a row of inputs and the miss to be coded."""
 
     inputs: Array
     misses: Array
 
     @classmethod
-    def joined(cls, lessons: list["Lesson"]) -> "Lesson":
-        return cls(np.vstack([x.inputs for x in lessons]), np.hstack([x.misses for x in lessons]))
+    def joined(cls, samples: list["TrainingSample"]) -> "TrainingSample":
+        """One sample with the rows of all these samples, of which there must be at least one."""
+        return cls(
+            np.vstack([x.inputs for x in samples]),
+            np.hstack([x.misses for x in samples]),
+        )
 
 
-_NONE = Lesson(np.zeros((0, FIRST), np.int16), np.zeros(0, np.int16))
+_EMPTY_SAMPLE = TrainingSample(np.zeros((0, FIRST), np.int16), np.zeros(0, np.int16))
 
 
-def lessons_of(model: Model, some: list[range], count: int) -> list[Lesson]:
-    """About this many coefficients from some bands: of luma, and of chroma if there is any."""
+def training_samples_of(model: Model, strips: list[range], count: int) -> list[TrainingSample]:
+    """Sample about `count` coefficients from some strips: one sample of luma, one of any chroma."""
     spectrum = model.spectrum
     coded = sum(
         int(ends.sum()) * each.shape[1]
         for ends, each in zip(model.ends, spectrum.components, strict=True)
     )
-    every = coded * sum(map(len, some)) // (spectrum.units[0] * count) | 1
-    lessons: list[list[Lesson]] = [[], []]
-    for band in some:
+    every = coded * sum(map(len, strips)) // (spectrum.units[0] * count) | 1
+    by_net: list[list[TrainingSample]] = [[], []]
+    for band in strips:
         for number, (kinds, filled, vectors) in enumerate(
             bands.samples(kernel.SAMPLE_INPUTS, model, band, every)
         ):
@@ -47,43 +51,58 @@ def lessons_of(model: Model, some: list[range], count: int) -> list[Lesson]:
             rows = vectors.swapaxes(1, 2)[filled]
             constants = table.reshape(128, -1)[kinds].repeat(filled.sum(axis=1), axis=0)
             inputs = np.hstack([rows[:, 1:], constants]).astype(np.int16)
-            lessons[min(number, 1)].append(Lesson(inputs, rows[:, 0].astype(np.int16)))
-    return [Lesson.joined(each) for each in lessons if each]
+            by_net[min(number, 1)].append(TrainingSample(inputs, rows[:, 0].astype(np.int16)))
+    return [TrainingSample.joined(each) for each in by_net if each]
 
 
 def trained(
-    net: Array, lesson: Lesson, steps: int, batch: int, rate: float, seed: int = 0
+    net: Array, sample: TrainingSample, steps: int, batch: int, rate: float, seed: int = 0
 ) -> Array:
-    """Adam, with a rate that falls to zero. It is in units of the integer weights."""
-    chance, current = np.random.default_rng(seed), net.astype(np.float32)
+    """The net after `steps` steps of Adam on the sample, rounded to integers.
+
+    The learning rate starts at `rate`, in units of the integer weights, and falls to zero.
+    """
+    rng, current = np.random.default_rng(seed), net.astype(np.float32)
     # Around their means, the inputs no longer all pull one way. The first constant takes that up.
-    middle = lesson.inputs[:: len(lesson.inputs) // 20_000 + 1].mean(axis=0, dtype=np.float32) / 64
+    middle = sample.inputs[:: len(sample.inputs) // 20_000 + 1].mean(axis=0, dtype=np.float32) / 64
     middle[weights.INPUTS] = 0
-    speed, power = np.zeros_like(current), np.zeros_like(current)
+    momentum, mean_square = np.zeros_like(current), np.zeros_like(current)
     for step in range(1, steps + 1):
-        rows = chance.integers(len(lesson.misses), size=batch)
-        _, slope = _pass(current, lesson.inputs.take(rows, axis=0), lesson.misses[rows], True)
-        slope[:FIRST] -= np.outer(middle, slope[weights.INPUTS])
-        speed += 0.1 * (slope - speed)
-        power += 0.01 * (slope**2 - power)
+        rows = rng.integers(len(sample.misses), size=batch)
+        _, gradient = _evaluate(
+            current, sample.inputs.take(rows, axis=0), sample.misses[rows], True
+        )
+        gradient[:FIRST] -= np.outer(middle, gradient[weights.INPUTS])
+        momentum += 0.1 * (gradient - momentum)
+        mean_square += 0.01 * (gradient**2 - mean_square)
         move = (
-            speed / (np.sqrt(power / (1 - 0.99**step)) + 1e-12) * (rate * (1 - step / (steps + 1)))
+            momentum
+            / (np.sqrt(mean_square / (1 - 0.99**step)) + 1e-12)
+            * (rate * (1 - step / (steps + 1)))
         )
         move[weights.INPUTS] -= middle @ move[:FIRST]
         current = (current - move).clip(-LIMIT, LIMIT)
     return np.rint(current).astype(np.int32)
 
 
-def tuned(lessons: list[list[Lesson]], size: int) -> bytes:
-    """Changes to the starting nets for images of this many bytes. Empty if they would not pay."""
+def tuned(training_samples: list[list[TrainingSample]], size: int) -> bytes:
+    """Tune the starting nets to some images, and return the changes in their stored form.
+
+    `training_samples` has each image's samples, and `size` is the images' total bytes. The result
+    is empty if the changes would save less than they take.
+    """
     nets, before, after = weights.starting().copy(), 0.0, 0.0
     steps = min(100 + size // 20_000, _MOST_STEPS)
     for number, net in enumerate(weights.starting()):
-        whole = Lesson.joined([x for each in lessons for x in each[number : number + 1]] or [_NONE])
+        whole = TrainingSample.joined(
+            [x for each in training_samples for x in each[number : number + 1]] or [_EMPTY_SAMPLE]
+        )
         if len(whole.misses) < 8000:
             continue
         aside = np.arange(len(whole.misses)) // 16 % 8 == 0  # to judge the result on
-        test, rest = (Lesson(whole.inputs[rows], whole.misses[rows]) for rows in (aside, ~aside))
+        test, rest = (
+            TrainingSample(whole.inputs[rows], whole.misses[rows]) for rows in (aside, ~aside)
+        )
         better = trained(net, rest, steps >> number, 1024, 1.3)
         better = net + (better - net).clip(-127, 127)
         old, new = bits(net, test), bits(better, test)
@@ -96,17 +115,21 @@ def tuned(lessons: list[list[Lesson]], size: int) -> bytes:
     return weights.changes_to(nets) if saved > _STORED_BYTES else b""
 
 
-def bits(net: Array, lesson: Lesson) -> float:
-    """What the lesson would take, with the low bits that the net does not model."""
-    parts = (slice(at, at + 4096) for at in range(0, len(lesson.misses), 4096))
+def bits(net: Array, sample: TrainingSample) -> float:
+    """The bits that coding the sample with this net would take, unmodelled low bits included.
+
+    The count is an estimate in floats, and nothing is coded.
+    """
+    parts = (slice(at, at + 4096) for at in range(0, len(sample.misses), 4096))
     current = net.astype(np.float32)
-    plain = np.floor(np.log2(np.abs(lesson.misses).clip(2))).sum() - len(lesson.misses)
+    plain = np.floor(np.log2(np.abs(sample.misses).clip(2))).sum() - len(sample.misses)
     return float(plain) + sum(
-        _pass(current, lesson.inputs[part], lesson.misses[part], False)[0] for part in parts
+        _evaluate(current, sample.inputs[part], sample.misses[part], False)[0] for part in parts
     )
 
 
-def _pass(net: Array, inputs: Array, misses: Array, learn: bool) -> tuple[float, Array]:
+def _evaluate(net: Array, inputs: Array, misses: Array, learn: bool) -> tuple[float, Array]:
+    """Run the net in floats. Returns (0, gradient) if `learn`, and else (cost in bits, net)."""
     x, (asked, answers) = inputs.astype(np.float32), _decisions()[:, misses.clip(-1023, 1023)]
     hidden = x @ (net[:FIRST] / 64)
     hidden = np.clip(hidden - 0.5, 0, 1023, out=hidden)
@@ -114,15 +137,20 @@ def _pass(net: Array, inputs: Array, misses: Array, learn: bool) -> tuple[float,
     ones = 1 / (1 + np.exp(-logits.clip(-11.1, 11.1)))
     if not learn:
         return float(-(asked * np.log2(np.abs(1 - answers - ones))).sum()), net
-    errors, slope = asked * (ones - answers), np.zeros_like(net)
-    slope[FIRST:-1], slope[-1, :OUTPUTS] = errors.T @ hidden / 128, errors.sum(axis=0)
-    slope[:FIRST] = x.T @ ((errors @ net[FIRST:-1]) * ((hidden > 0) & (hidden < 1023))) / (128 * 64)
-    return 0, slope
+    errors, gradient = asked * (ones - answers), np.zeros_like(net)
+    gradient[FIRST:-1], gradient[-1, :OUTPUTS] = errors.T @ hidden / 128, errors.sum(axis=0)
+    gradient[:FIRST] = (
+        x.T @ ((errors @ net[FIRST:-1]) * ((hidden > 0) & (hidden < 1023))) / (128 * 64)
+    )
+    return 0, gradient
 
 
 @cache
 def _decisions() -> Array:
-    """For each miss, with negative ones from the end: which outputs are asked, and the answers."""
+    """A table of the binary decisions that code each miss: the outputs used, and their bits.
+
+    Its shape is 2 x misses x outputs, and negative misses index from the end.
+    """
     table = np.zeros((2, 2047, OUTPUTS), np.float32)
     for miss in range(-1023, 1024):
         exponent = abs(miss).bit_length() - 1

@@ -12,9 +12,9 @@ from albumzip.photo.planes import Array
 # Archives depend on this file. Better weights get another one, beside it.
 STARTING = Path(__file__).with_name("weights-1.bin")
 
-INPUTS = (
-    GROUPS + 4 + 4 + TRIPLES
-)  # and the mean's size, its fraction with and without sign, and the gain
+# The groups; the mean's size, its fraction with and without sign, and the gain; the mean's four
+# parts; and the triples.
+INPUTS = GROUPS + 4 + 4 + TRIPLES
 CONSTANTS = 14  # inputs that are the same for a whole plane
 HIDDEN, OUTPUTS = 32, 15
 FIRST = INPUTS + CONSTANTS  # rows of a net: these, one for each output, and the outputs' biases
@@ -24,10 +24,18 @@ LIMIT = 511  # keeps every sum under 2^24
 
 @cache
 def starting() -> Array:
+    """The starting weights of both nets, as the format defines them.
+
+    They are read from the package's file once. The array is shared, so copy it before changing it.
+    """
     return np.frombuffer(STARTING.read_bytes(), "<i2").reshape(SHAPE).astype(np.int32)
 
 
 def tuned(changes: bytes) -> Array:
+    """The starting weights plus a blob's stored changes, which may be empty.
+
+    Sums are clipped to ±LIMIT. Raises DamageError if the changes have the wrong length.
+    """
     if not changes:
         return starting()
     if len(changes) != starting().size:
@@ -36,16 +44,24 @@ def tuned(changes: bytes) -> Array:
 
 
 def changes_to(nets: Array) -> bytes:
+    """The stored form of tuned nets: their differences from the starting weights, as int8.
+
+    A difference beyond ±127 is clipped.
+    """
     return (nets - starting()).clip(-127, 127).astype(np.int8).tobytes()
 
 
 def logarithm(values: Array) -> Array:
-    """In sixteenths of an octave, and linear within one."""
+    """The base-2 logarithm in sixteenths, linear between powers of two."""
     return (np.asarray(values, np.float32).view(np.int32) >> 19) - (127 << 4)
 
 
 def constants(steps: Array, component: int, has_parent: bool) -> Array:
-    """By frequency, then for even and odd columns."""
+    """The net's inputs that are the same for a whole plane, by frequency, parity and input.
+
+    `steps` are the component's 64 quantization steps, and `component` is 0 for luma, 1 for Cb and 2
+    for Cr.
+    """
     logs, (u, v) = logarithm(steps), np.array(FREQUENCIES).T
     nearest = logs[_nearest()]
     columns = [
@@ -60,12 +76,13 @@ def constants(steps: Array, component: int, has_parent: bool) -> Array:
 
 @cache
 def _nearest() -> Array:
+    """The two nearest earlier frequencies of each frequency, with 0 where there are fewer."""
     return np.array([[*earlier(number), 0, 0][:2] for number in range(64)])
 
 
 @cache
 def probabilities() -> Array:
-    """Of a 1, in 65536ths, for logits from -704 to 704."""
+    """The probability of a 1 bit, in 65536ths, for each logit from -704 to 704."""
     odds, upper = 1 << 40, []
     for _ in range(705):
         upper.append(min((65536 << 40) // ((1 << 40) + odds), 65535))

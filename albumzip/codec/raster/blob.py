@@ -1,4 +1,4 @@
-"""A PNG or TIFF file to a blob and back."""
+"""Coding a PNG or TIFF file as a blob, and rebuilding the file."""
 
 from albumzip.codec.raster import png, tiff
 from albumzip.codec.stored import Blob
@@ -7,7 +7,10 @@ from albumzip.photo.png import MAGIC as PNG_MAGIC
 
 
 def encode(data: bytes, threads: int = 1) -> Blob:
-    """It has been decoded and compared. UnsuitableError for what cannot be rebuilt."""
+    """Code a PNG or TIFF file as a blob, which is decoded and compared before it is returned.
+
+    Raises UnsuitableError for a file that cannot be rebuilt byte for byte.
+    """
     try:
         if data.startswith(PNG_MAGIC):
             blob = Blob("png", png.encode(data), len(data))
@@ -21,6 +24,7 @@ def encode(data: bytes, threads: int = 1) -> Blob:
 
 
 def decode(blob: Blob, threads: int = 1) -> bytes:
+    """Rebuild the PNG or TIFF file of a blob, or raise DamageError."""
     try:
         if blob.codec == "png":
             return png.decode(blob.data, threads)

@@ -1,4 +1,4 @@
-"""A PNG as its pixels, its row filters, and the recipe of its deflate stream."""
+"""Coding a PNG file as its pixels, its row filters, and the recipe of its deflate stream."""
 
 import zlib
 
@@ -13,7 +13,11 @@ from albumzip.photo.planes import Array
 
 
 def encode(data: bytes) -> bytes:
-    header, (parts, stream) = png.Header.read(data), png.split(data)
+    """The data of the `png` blob for a PNG file. The caller checks that it decodes.
+
+    A file that cannot be coded raises ValueError or UnsuitableError.
+    """
+    header, (parts, stream) = png.PngHeader.read(data), png.split(data)
     inflater = zlib.decompressobj(-15)
     try:
         filtered = inflater.decompress(stream[2:], header.filtered_size + 1)
@@ -27,22 +31,31 @@ def encode(data: bytes) -> bytes:
         rows = np.frombuffer(filtered, np.uint8, each.height * (each.row_bytes + 1), at)
         rows, at = rows.reshape(each.height, -1).copy(), at + len(rows)
         plain = np.empty((each.height, each.row_bytes), np.uint8)
-        _convert(rows, plain, header.pixel_bytes, False)
+        _filter_rows(rows, plain, header.pixel_bytes, False)
         image[each.rows, each.columns] = plain.reshape(each.height, -1, header.pixel_bytes)
         kinds += rows[:, 0].tobytes()
-    how = recipe.recipe_of(stream[2:end], filtered, 256 << min(max(stream[0] >> 4, 1), 7))
+    deflate_recipe = recipe.recipe_of(
+        stream[2:end], filtered, 256 << min(max(stream[0] >> 4, 1), 7)
+    )
     del filtered, rows, plain
     coded = samples.encode(image.view(">u2").astype(np.uint16) if header.depth == 16 else image)
     around = parts.before, parts.after, np.array(parts.lengths, "<u4").tobytes()
-    return sections.joined([*around, stream[:2] + stream[end:], kinds, coded, *how])
+    return sections.joined([*around, stream[:2] + stream[end:], kinds, coded, *deflate_recipe])
 
 
 def decode(blob: bytes, threads: int = 1) -> bytes:
-    before, after, lengths, wrapper, kinds, coded, *how = sections.split(blob)
-    header = png.Header.read(before)
-    parts = png.Parts(before, np.frombuffer(lengths, "<u4").tolist(), after)
+    """Rebuild a PNG file from the data of a `png` blob.
+
+    Malformed data raises ValueError or UnsuitableError.
+    """
+    before, after, lengths, wrapper, kinds, coded, *deflate_recipe = sections.split(blob)
+    header = png.PngHeader.read(before)
+    parts = png.PngChunks(before, np.frombuffer(lengths, "<u4").tolist(), after)
     size = sum(parts.lengths) - len(wrapper)
-    if not 0 < size <= MAX_JPEG_BYTES - 12 * len(parts.lengths) or len(how) != recipe.SECTIONS:
+    if (
+        not 0 < size <= MAX_JPEG_BYTES - 12 * len(parts.lengths)
+        or len(deflate_recipe) != recipe.SECTIONS
+    ):
         raise ValueError("its parts do not fit together")
     shape = (*_byte_shape(header)[:2], header.channels)
     image = samples.decode(coded, shape, 2 if header.depth == 16 else 1, threads)
@@ -53,18 +66,25 @@ def decode(blob: bytes, threads: int = 1) -> bytes:
         plain = np.ascontiguousarray(image[each.rows, each.columns]).reshape(each.height, -1)
         rows = np.empty((each.height, each.row_bytes + 1), np.uint8)
         rows[:, 0], kinds = np.frombuffer(kinds, np.uint8, each.height), kinds[each.height :]
-        _convert(rows, plain, header.pixel_bytes, True)
+        _filter_rows(rows, plain, header.pixel_bytes, True)
         pieces.append(rows.tobytes())
-    return parts.joined(wrapper[:2] + recipe.stream_of(how, b"".join(pieces), size) + wrapper[2:])
+    return parts.joined(
+        wrapper[:2] + recipe.stream_of(deflate_recipe, b"".join(pieces), size) + wrapper[2:]
+    )
 
 
-def _byte_shape(header: png.Header) -> tuple[int, int, int]:
+def _byte_shape(header: png.PngHeader) -> tuple[int, int, int]:
+    """The shape of the unfiltered image as bytes: rows, columns and bytes per pixel."""
     return header.height, header.row_bytes // header.pixel_bytes, header.pixel_bytes
 
 
 @compiled
-def _convert(rows: Array, plain: Array, step: int, filters: bool) -> None:
-    """From plain bytes to filtered rows, or back. Each row starts with its kind of filter."""
+def _filter_rows(rows: Array, plain: Array, step: int, filters: bool) -> None:
+    """Apply PNG's row filters from `plain` to `rows` if `filters`, or else undo them.
+
+    Both are uint8 arrays with a line for each row, and a line of `rows` starts with its filter
+    type. `step` is the bytes per pixel. The two directions must be exact inverses.
+    """
     for y in range(len(plain)):
         kind = rows[y, 0]
         for x in range(plain.shape[1]):

@@ -1,21 +1,24 @@
-"""An array of rows, columns and channels as a lossless WebP or JPEG XL image."""
+"""Coding an array of rows, columns and channels as a lossless WebP or JPEG XL image."""
 
 from functools import partial
 
 import imagecodecs
 import numpy as np
 
+from albumzip.codec.jpegxl import image_size
 from albumzip.photo.planes import Array
 
 _WEBP_SIDE = 16_383
 _NATURAL = 1.0  # bits a pixel in WebP, from which JPEG XL tends to win and is tried too
 _QUICK_FROM = 16_000_000  # pixels; as for photos, JPEG XL alone is tried, at a low effort
-_SIZE_BITS = 9, 13, 18, 30
-_RATIOS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
 
 
 def encode(samples: Array) -> bytes:
-    """WebP wins on drawings and text, and JPEG XL on photos. ValueError if neither takes it."""
+    """Code samples as lossless WebP or JPEG XL, whichever is smaller, or raise ValueError.
+
+    WebP wins on drawings and text, and JPEG XL on photos. A likely loser is not tried. `samples` is
+    uint8 or uint16, by row, column and channel.
+    """
     samples = np.ascontiguousarray(samples)
     (height, width, channels), found = samples.shape, []
     pixels = height * width
@@ -38,10 +41,14 @@ def encode(samples: Array) -> bytes:
 
 
 def decode(data: bytes, shape: tuple[int, int, int], sample_bytes: int, threads: int = 1) -> Array:
-    """ValueError unless it has this shape. Its size is checked before it is decoded."""
+    """Decode a WebP or JPEG XL image to samples, or raise ValueError if it has another shape.
+
+    The size in its header is checked first, so that a bad image cannot exhaust memory. `shape` is
+    rows, columns and channels, and `sample_bytes` is the expected 1 or 2.
+    """
     height, width, channels = shape
     is_webp = data.startswith(b"RIFF")
-    if (_webp_size(data) if is_webp else _jxl_size(data)) != (width, height):
+    if (_webp_size(data) if is_webp else image_size(data)) != (width, height):
         raise ValueError("its pixels do not match their description")
     try:
         if is_webp:
@@ -57,7 +64,7 @@ def decode(data: bytes, shape: tuple[int, int, int], sample_bytes: int, threads:
 
 
 def _is_photo(samples: Array) -> bool:
-    """In colour, and with hardly a pixel like the one beside it."""
+    """Whether the samples look like a photo: in colour, with few equal neighbouring pixels."""
     rows = samples[:: len(samples) // 64 + 1]
     return (
         rows.shape[2] > 2
@@ -66,26 +73,6 @@ def _is_photo(samples: Array) -> bool:
 
 
 def _webp_size(data: bytes) -> tuple[int, int] | None:
+    """The width and height in the header of a lossless WebP file, or None for other data."""
     bits = int.from_bytes(data[21:25], "little")
     return ((bits & 16383) + 1, (bits >> 14 & 16383) + 1) if data[12:16] == b"VP8L" else None
-
-
-def _jxl_size(data: bytes) -> tuple[int, int] | None:
-    """The SizeHeader of ISO/IEC 18181-1, in a bare codestream or the first box that has one."""
-    if data[4:8] == b"JXL ":
-        at = min(data.find(kind, 0, 200) % 200 for kind in (b"jxlc\xff\x0a", b"jxlp"))
-        data = data[at + (8 if data.startswith(b"jxlp", at) else 4) :]
-    bits = int.from_bytes(data[2:14], "little")
-
-    def take(count: int) -> int:
-        nonlocal bits
-        bits, value = divmod(bits, 1 << count)
-        return value
-
-    def side() -> int:
-        return 8 * (take(5) + 1) if is_small else take(_SIZE_BITS[take(2)]) + 1
-
-    is_small = take(1)
-    height, ratio = side(), take(3)
-    width = height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side()
-    return (width, height) if data.startswith(b"\xff\x0a") else None

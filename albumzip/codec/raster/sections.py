@@ -1,4 +1,4 @@
-"""A blob as a list of byte strings, each compressed on its own. Bad input is a ValueError."""
+"""Sections: a list of byte strings in one blob, each compressed on its own."""
 
 import struct
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ _START = struct.Struct("<BI")  # whether it is compressed, and its length as sto
 
 
 def joined(sections: Iterable[bytes]) -> bytes:
+    """Join sections into one byte string, compressing each with zstd where that is smaller."""
     pieces = []
     for section in sections:
         stored = min(
@@ -21,6 +22,7 @@ def joined(sections: Iterable[bytes]) -> bytes:
 
 
 def split(data: bytes) -> list[bytes]:
+    """The sections that `joined` was given. Raises ValueError for bad or oversized data."""
     sections, at, room = [], 0, 2 * MAX_RASTER_BYTES
     try:
         while at < len(data):

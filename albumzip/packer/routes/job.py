@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from albumzip.archive.holding import Holding, sha256
-from albumzip.codec import exact, lepton
+from albumzip.archive.contents import Loaded, WholeFile, stored_size
+from albumzip.archive.hashing import sha256
+from albumzip.codec import exact
 from albumzip.errors import UnsuitableError
 from albumzip.limits import LOSSY_SHARE
 from albumzip.photo.jpeg.segments import image_only
@@ -17,57 +18,62 @@ if TYPE_CHECKING:
     from albumzip.codec.lossy import Intra
     from albumzip.photo.planes import Array
 
-_USUALLY_LEARNED = 0.78  # of zstd's size, where there is no Lepton to measure with
+_BELOW_JPEG_XL = 0.97  # of JPEG XL's size; the learned coder does at least this well
 _EXACT_AT_BEST = 0.45  # of zstd's size; under it, the exact size need not be measured
 
 
 class TooLittleGainError(UnsuitableError):
+    """A lossy coding is not enough smaller than the exact one to be worth its loss."""
+
     def __init__(self) -> None:
         super().__init__("lossy coding would save too little")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a file is held."""
+    """The result of coding one file: its content, and what the batch should know of it."""
 
-    holding: Holding
+    content: Loaded
     warning: str | None = None
     intra: "Intra | None" = None  # what a P picture has to beat
     is_coarse: bool = False  # whether it is a JPEG because HEVC saved too little
 
 
 @dataclass(frozen=True)
-class Kin:
-    """A parent as a task carries it: as the archive holds it, or as a JPEG that is held exactly."""
+class ParentCandidate:
+    """A possible parent, in the form that a task carries to a worker.
+
+    `source` is a loaded content, or the bytes of a JPEG that the same batch stores exactly.
+    """
 
     key: str
-    source: Holding | bytes
+    source: Loaded | bytes
     homography: "Array | None"
-    is_beside: bool = False  # whether it is a picture that will be in the same pack
-    rules_out_hevc: bool = False  # as a coarse one of the same series does
+    is_in_same_pack: bool = False  # whether it is a picture that will be in the same pack
+    rules_out_hevc: bool = False  # whether HEVC saved too little on it, in the same series
 
 
 @dataclass(frozen=True)
 class Study:
-    """What was found out about a photo before the learned coder gets it."""
+    """The fit, parent and tuned weights with which the learned coder is to code a photo."""
 
     fit: "Fit"
-    kin: Kin | None = None
-    changes: bytes = b""  # to the starting weights
+    candidate: ParentCandidate | None = None
+    changes: bytes = b""  # to the learned coder's starting weights
 
 
 @dataclass
 class Job:
-    """One file on its way down the routes, with what the earlier ones learned."""
+    """One file to code, with its settings and with what the routes tried so far have found."""
 
     file: Parsed
     settings: Settings
     threads: int = 1
     study: Study | None = None
-    kin: Kin | None = None  # to try as the parent of a picture
+    candidate: ParentCandidate | None = None  # to try as the parent of a picture
     refusals: list[UnsuitableError] = field(default_factory=list)
     intra: "Intra | None" = None
-    _exact: Holding | None = None
+    _exact: Loaded | None = None
 
     @cached_property
     def sha256(self) -> str:
@@ -75,28 +81,39 @@ class Job:
 
     @property
     def gained_too_little(self) -> TooLittleGainError | None:
+        """The refusal of an earlier route whose lossy coding saved too little, if any."""
         return next((e for e in self.refusals if isinstance(e, TooLittleGainError)), None)
 
-    def exactly(self, code: exact.JpegCoder | None = None) -> Holding:
-        """The whole file in one stream. `code` is for the JPEGs inside it."""
+    def exactly(self, code: exact.JpegCoder | None = None) -> Loaded:
+        """The file as an exact content in one stream, made once. `code` codes JPEGs inside it.
+
+        Later calls return the first result, whatever their `code`.
+        """
         if self._exact is None:
             file = self.file
-            self._exact = Holding(
-                self.sha256, len(file.data), exact.pack(file, code), image=file.image
+            self._exact = WholeFile(
+                exact.pack(file, code),
+                sha256=self.sha256,
+                size=len(file.data),
+                image_digest=file.image,
             )
         return self._exact
 
-    def require_gain(self, size: float, with_shell: bool = True) -> None:
-        """For a lossy coding of this size, which is that of the image alone if so told."""
+    def require_gain(self, size: float, counts_metadata: bool = True) -> None:
+        """Raise TooLittleGainError unless a lossy coding of `size` bytes beats the exact one well.
+
+        Without `counts_metadata`, the size is that of the image alone. It may take at most
+        `LOSSY_SHARE` of the estimated exact size. In a close case the file is coded exactly to
+        measure that.
+        """
         share = size / LOSSY_SHARE
-        image = self.file.data if with_shell else image_only(self.file.data, self.file.layout)
+        image = self.file.data if counts_metadata else image_only(self.file.data, self.file.layout)
         if share > _EXACT_AT_BEST * exact.quick_size(image):
-            kept = self.exactly().stored_size if with_shell else _exact_size(image)
-            if not lepton.is_available():
-                kept = round(kept * _USUALLY_LEARNED)
-            if share > kept:
+            kept = stored_size(self.exactly()) if counts_metadata else _exact_size(image)
+            if share > kept * _BELOW_JPEG_XL:
                 raise TooLittleGainError
 
 
 def _exact_size(image: bytes) -> int:
-    return len(exact.pack(Parsed.of(image)).base.data)
+    """The bytes that a JPEG image takes when it is stored exactly, by JPEG XL or zstd."""
+    return sum(len(blob.data) for blob in exact.pack(Parsed.of(image)).blobs)

@@ -1,84 +1,95 @@
 """The route that keeps a JPEG's bytes through the learned coder, from a parent if one pays."""
 
-from dataclasses import replace
-from typing import cast
+from msgspec.structs import replace
 
+from albumzip.archive.contents import JpegImage, Loaded, with_references
 from albumzip.archive.decoder import Decoder
-from albumzip.archive.holding import Holding
 from albumzip.codec.learned import pixels
-from albumzip.codec.learned.coder import Coder, Fit
+from albumzip.codec.learned.coder import Fit, LearnedCoder
 from albumzip.codec.learned.single import code_alone
-from albumzip.codec.learned.training import Lesson
-from albumzip.codec.stored import Packed, Pixels
-from albumzip.errors import AlbumzipError, UnsuitableError
+from albumzip.codec.learned.training import TrainingSample
+from albumzip.codec.stored import Pixels, Stream
+from albumzip.errors import AlbumzipError
 from albumzip.limits import LEAST_GAIN, MAX_EXACT_DEPTH
 from albumzip.packer.routes import exact
-from albumzip.packer.routes.job import Job, Kin, Outcome
-from albumzip.packer.routes.shells import with_shell
+from albumzip.packer.routes.job import Job, Outcome, ParentCandidate
 from albumzip.photo.jpeg.segments import image_only
-from albumzip.photo.jpeg.shell import bare_shell, cuts_of, joined
 from albumzip.photo.parsed import Parsed
 
 
-def pixels_of(kin: Kin | None) -> Pixels | None:
-    if not kin:
+def pixels_of(candidate: ParentCandidate | None) -> Pixels | None:
+    """Decode a candidate parent's pixels, not yet aligned. Returns None without a candidate."""
+    if not candidate:
         return None
-    source = kin.source
+    source = candidate.source
     return pixels.of_jpeg(source) if isinstance(source, bytes) else Decoder().pixels(source)
 
 
-def study(data: bytes, kin: Kin | None, samples: int) -> tuple[Fit, list[Lesson]]:
-    """A task: whether the parent pays, and some of what the photo can teach the nets."""
+def study(
+    data: bytes, candidate: ParentCandidate | None, samples: int
+) -> tuple[Fit, list[TrainingSample]]:
+    """Fit the learned coder to a JPEG, with the parent if that pays, as a task for a worker.
+
+    Also returns about `samples` coefficients to tune the weights on. A parent that cannot be
+    decoded is ignored. The fit has an alignment only if the parent is used.
+    """
     file = Parsed.of(data)
-    coder = Coder(image_only(data, file.layout))
+    coder = LearnedCoder(image_only(data, file.layout))
     try:
-        parent = pixels_of(kin)
+        parent = pixels_of(candidate)
     except AlbumzipError:
         parent = None
-    fit = coder.study(parent, kin.homography if kin else None)
-    return fit, coder.lessons(fit, parent, samples) if samples else []
+    fit = coder.study(parent, candidate.homography if candidate else None)
+    return fit, coder.training_samples(fit, parent, samples) if samples else []
 
 
 def code(job: Job) -> Outcome:
-    file, plan = job.file, job.study
-    image, shell = image_only(file.data, file.layout), bare_shell(file.data, file.layout)
-    if joined(shell, image, cuts_of(file.layout)) != file.data:
-        raise UnsuitableError("its metadata cannot be put back")
-    coder = Coder(image)
-    kin = plan.kin if plan and plan.fit.alignment else None
+    """Code a JPEG exactly with the learned coder, as the job's study says, or else alone.
+
+    Raises UnsuitableError if the coder refuses the image, or the metadata cannot be split off.
+    """
+    plan, image = job.study, exact.image_apart(job.file)
+    coder = LearnedCoder(image)
+    candidate = plan.candidate if plan and plan.fit.alignment else None
     if plan:
-        blob = coder.code(plan.fit, pixels_of(kin), plan.changes, job.threads)
+        blob = coder.code(plan.fit, pixels_of(candidate), plan.changes, job.threads)
     else:
         blob = code_alone(coder, len(image), job.threads)
-    holding = Holding(job.sha256, len(file.data), Packed(blob), image=file.image)
-    holding = replace(holding, cuts=cuts_of(file.layout), parent=kin.key if kin else None)
-    holding = with_shell(holding, shell, job.settings, lambda: pixels.of_spectrum(coder.spectrum))
-    return exact.explained(job, holding)
+    coded = JpegImage(Stream(blob), candidate.key if candidate else None)
+    return exact.jpeg_outcome(job, coded, lambda: pixels.of_spectrum(coder.spectrum))
 
 
-def can_bear(kin: Kin) -> bool:
-    """Whether a parent that the archive holds may have one more image coded from it."""
-    depth, ancestor = 0, cast(Holding | None, kin.source)
-    while ancestor:
-        depth, ancestor = depth + 1, ancestor.kin
-    return kin.homography is not None and depth <= MAX_EXACT_DEPTH
+def can_have_child(candidate: ParentCandidate) -> bool:
+    """Whether the learned coder may code an image from a candidate, which must be a loaded one.
+
+    The candidate needs a homography, and a chain of ancestors that is not too long already.
+    """
+    assert not isinstance(candidate.source, bytes)
+    return (
+        candidate.homography is not None
+        and len(with_references(candidate.source)) <= MAX_EXACT_DEPTH
+    )
 
 
-def may_lean(holding: Holding, kin: Kin) -> bool:
-    """Whether `code_from_parent` is worth a try."""
-    is_learned = holding.data and holding.shell and holding.data.base.codec == "learned"
-    return bool(is_learned) and can_bear(kin)
+def may_use_parent(content: Loaded, candidate: ParentCandidate) -> bool:
+    """Whether a content's image is from the learned coder, and the parent may have a child."""
+    is_learned = content.data and content.metadata and content.data.base.codec == "learned"
+    return bool(is_learned) and can_have_child(candidate)
 
 
-def code_from_parent(alone: Holding, kin: Kin, threads: int = 1) -> Holding | None:
-    """The same JPEG image, original or recompressed, if the parent makes it smaller."""
-    assert alone.data and isinstance(kin.source, Holding)
-    before, parent = alone.data.base, pixels_of(kin)
-    coder = Coder(Decoder(threads=threads).image(alone))
-    fit = coder.study(parent, kin.homography)
+def code_from_parent(alone: Loaded, candidate: ParentCandidate, threads: int = 1) -> Loaded | None:
+    """Code a content's JPEG image again from a parent. None means that too little is saved.
+
+    The image, whether original or recompressed, keeps its bytes. `alone` and `candidate` must have
+    passed `may_use_parent`.
+    """
+    assert alone.data and not isinstance(candidate.source, bytes)
+    before, parent = alone.data.base, pixels_of(candidate)
+    coder = LearnedCoder(Decoder(threads=threads).jpeg_image(alone))
+    fit = coder.study(parent, candidate.homography)
     if not fit.alignment:
         return None
     blob = coder.code(fit, parent, before.weights, threads)
     if len(blob.data) > (1 - LEAST_GAIN) * len(before.data):
         return None
-    return replace(alone, data=Packed(blob), parent=kin.key, kin=kin.source)
+    return replace(alone, image=JpegImage(Stream(blob), candidate.key), reference=candidate.source)

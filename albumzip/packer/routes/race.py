@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from albumzip.codec.learned.coder import Coder
+from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.codec.lossy import Evidence, PhotoCoder
-from albumzip.codec.subject import JpegSubject
+from albumzip.codec.original import JpegOriginal
 from albumzip.errors import UnsuitableError
 from albumzip.packer.routes import jpeg
 from albumzip.packer.routes.job import Job, Outcome
@@ -21,7 +21,7 @@ from albumzip.quality.metrics import lower
 from albumzip.quality.search import Goal, Trial, search
 from albumzip.quality.ssimulacra2 import Score
 from albumzip.recompress.candidates import Candidate, candidates
-from albumzip.recompress.picture import Picture
+from albumzip.recompress.picture import SourceImage
 from albumzip.recompress.recompress import Recompressed, searched, trial_of
 from albumzip.recompress.tables import estimate_quality
 from albumzip.settings import Effort, Metric, Strategy
@@ -35,36 +35,47 @@ _START, _SLOPE = 26.0, 0.11
 
 
 def as_jpeg(job: Job, coder: PhotoCoder, size: float, share: float) -> Outcome | None:
-    """`size` is the I picture's, as expected, and `share` how much of it a parent leaves."""
+    """The photo as a recompressed JPEG if that beats HEVC, or else None.
+
+    `size` is the I picture's expected size, and `share` how much of that a parent would leave.
+    There is no race at fast effort, under another strategy or metric than the default, for a
+    progressive JPEG, or where HEVC is far ahead. Raises TooLittleGainError if HEVC, measured on the
+    whole photo, saves too little.
+    """
     settings, cost = job.settings, size / job.file.image_size
     if (
         settings.strategy != Strategy.ALIGNED
         or settings.effort == Effort.FAST
         or settings.floor.metric != Metric.SSIMULACRA2
-        or job.file.form.progressive  # which Lepton would get
+        or job.file.form.progressive  # the race measures baseline JPEGs
         or cost < _WORTH_RACING
     ):
         return None
     rival = coder.on_whole() if cost > _IN_DOUBT else coder.on_mosaic()
     if not rival.mosaic:
-        job.require_gain(rival.size_at_aim, with_shell=False)
+        job.require_gain(rival.size_at_aim, counts_metadata=False)
     with suppress(UnsuitableError):
-        require_baseline(coder.subject.spectrum)
-        whole = _picture(coder.subject)
+        require_baseline(coder.original.spectrum)
+        whole = _source_image(coder.original)
         if winner := _winner(whole, rival, share * rival.size_at_aim, job):
             return _finished(whole, *winner, job)
     return None
 
 
 def _winner(
-    whole: Picture, rival: Evidence, limit: float, job: Job
+    whole: SourceImage, rival: Evidence, limit: float, job: Job
 ) -> tuple[Candidate, float] | None:
-    """With its setting. The learned coder does about 4% better on a photo than on its mosaic."""
-    part, aim, mosaic = _picture(rival.subject), rival.aim, rival.mosaic
+    """The best JPEG candidate and its setting, if it would be stored in under `limit` bytes.
+
+    It must look as good as HEVC's `rival`, on the same mosaic or whole photo. The learned coder
+    does about 4% better on a photo than on its mosaic.
+    """
+    part, aim, mosaic = _source_image(rival.original), rival.aim, rival.mosaic
     error = masked_error(part.rgb, read_rgb(rival.image))
     allowed = max(error * (100 - aim) / max(100 - rival.grade, 0.1), 1e-9)
 
     def attempt(candidate: Candidate, setting: float) -> Trial[bytes]:
+        """Try a setting, and grade it by the worse of its score and its masked error."""
         trial = trial_of(candidate, setting, part, job.settings.floor, job.threads)
         grade = 100 - (100 - aim) * masked_error(part.rgb, read_rgb(trial.result)) / allowed
         return replace(trial, score=lower(trial.score, Score(grade, grade)))
@@ -75,26 +86,33 @@ def _winner(
             tried = candidate.sampled(mosaic.of_spectrum) if mosaic else candidate
             curve, tried = searched(attempt, tried, goal, _START, _SLOPE)
             if best := curve.best(goal.low):
-                entries.append((best, replace(candidate, held=tried.held)))
+                entries.append((best, replace(candidate, fixed_scale=tried.fixed_scale)))
     if not entries:
         return None
     best, candidate = min(entries, key=lambda entry: entry[0].size)
     least, most = (best.size * share for share in _LEARNED_SHARES)
-    wins = most < limit or (least < limit and Coder(best.result).expected_size() < limit)
+    wins = most < limit or (least < limit and LearnedCoder(best.result).expected_size() < limit)
     return (candidate, best.setting) if wins else None
 
 
-def _finished(whole: Picture, candidate: Candidate, setting: float, job: Job) -> Outcome | None:
-    """The first try that holds the floor counts, so the setting can only get finer."""
+def _finished(whole: SourceImage, candidate: Candidate, setting: float, job: Job) -> Outcome | None:
+    """Code the whole photo with the winning candidate. None means that it missed the floor.
+
+    The first try that holds the floor counts, so the setting can only get finer. The search starts
+    at `setting`. Raises UnsuitableError if the result saves too little.
+    """
     floor = job.settings.floor
     attempt = partial(trial_of, candidate, picture=whole, floor=floor, threads=job.threads)
     curve = search(attempt, Goal.above(floor.grade, 0.5, tries=1), setting, _SLOPE)
     if not (best := curve.best(floor.grade)):
         return None
-    return jpeg.held(job, Recompressed(best.result, candidate.name, best.score, len(curve.trials)))
+    return jpeg.outcome_of(
+        job, Recompressed(best.result, candidate.name, best.score, len(curve.trials))
+    )
 
 
-def _picture(subject: JpegSubject) -> Picture:
-    spectrum = subject.spectrum
-    quality, size = estimate_quality(spectrum.steps), round(subject.coded_bytes)
-    return Picture(spectrum, subject.rgb, quality, size, view=subject.view)
+def _source_image(original: JpegOriginal) -> SourceImage:
+    """A decoded original in the form that the JPEG recompressor takes."""
+    spectrum = original.spectrum
+    quality, size = estimate_quality(spectrum.steps), round(original.coded_bytes)
+    return SourceImage(spectrum, original.rgb, quality, size, view=original.view)

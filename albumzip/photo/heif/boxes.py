@@ -2,23 +2,26 @@
 
 from typing import NamedTuple
 
-from albumzip.errors import BrokenPhotoError
+from albumzip.errors import BrokenHeicError
 
 _MOST_BOXES = 40_000  # side by side
 
 
 class Box(NamedTuple):
+    """The type of a box, and the offsets of its header, its body and its end."""
+
     kind: bytes
     start: int
     body: int
     end: int
 
 
-def malformed(what: str) -> BrokenPhotoError:
-    return BrokenPhotoError(f"broken HEIC: {what}")
+def malformed(what: str) -> BrokenHeicError:
+    return BrokenHeicError(f"broken HEIC: {what}")
 
 
 def children(data: bytes, start: int, end: int) -> list[Box]:
+    """The boxes that lie side by side from `start` to `end`. Raises if one is cut off."""
     found: list[Box] = []
     while start < end:
         fields = Fields(data, start, end)
@@ -32,6 +35,7 @@ def children(data: bytes, start: int, end: int) -> list[Box]:
 
 
 def only(boxes: list[Box], kind: bytes) -> Box:
+    """The one box of this type. Raises BrokenHeicError if there is none, or several."""
     found = [box for box in boxes if box.kind == kind]
     if len(found) != 1:
         raise malformed(f"it needs one {kind.decode()} box")
@@ -47,6 +51,8 @@ def make_full_box(kind: bytes, version: int, flags: int, *parts: bytes) -> bytes
 
 
 class Fields:
+    """A reader of consecutive big-endian fields, which raises BrokenHeicError past its end."""
+
     def __init__(self, data: bytes, start: int = 0, end: int | None = None) -> None:
         self._data, self.at, self._end = data, start, len(data) if end is None else end
 
@@ -57,6 +63,7 @@ class Fields:
         return self._data[self.at - count : self.at]
 
     def number(self, size: int) -> int:
+        """Read an unsigned integer of `size` bytes."""
         return int.from_bytes(self.take(size))
 
     def version_and_flags(self) -> tuple[int, int]:

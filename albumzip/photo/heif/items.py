@@ -11,32 +11,37 @@ IN_FILE, IN_IDAT = 0, 1
 _MOST_EXTENTS = 100_000
 
 
-class Link(NamedTuple):
-    """From an item to a property."""
+class PropertyLink(NamedTuple):
+    """An item's association with one property, as the ipma box records it."""
 
     number: int  # from 1
     is_essential: bool
 
 
 class Place(NamedTuple):
-    method: int
+    """Where an item's bytes lie, as the iloc box records it."""
+
+    method: int  # IN_FILE or IN_IDAT: what the offsets count from
     extents: list[tuple[int, int]]  # the offset and length of each
 
 
 @dataclass
 class Items:
+    """A HEIF file with the tables of its meta box, which are keyed by item number."""
+
     data: bytes
-    top: list[Box]
-    meta: list[Box]  # the boxes in it
+    top: list[Box]  # the boxes at the top level
+    meta: list[Box]  # the boxes in the meta box
     primary: int = 0
     kinds: dict[int, bytes] = field(default_factory=dict)
     places: dict[int, Place] = field(default_factory=dict)
     references: list[tuple[bytes, int, list[int]]] = field(default_factory=list)  # kind, from, to
     properties: list[bytes] = field(default_factory=list)  # whole boxes
-    links: dict[int, list[Link]] = field(default_factory=dict)
+    links: dict[int, list[PropertyLink]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, data: bytes) -> "Items":
+        """Parse a HEIF file. Raises UnsuitableError if it is malformed or of an unusual kind."""
         top = children(data, 0, len(data))
         if any(box.kind == b"moov" for box in top):
             raise UnsuitableError("HEIC sequence")
@@ -51,6 +56,7 @@ class Items:
         return items
 
     def content(self, item: int) -> bytes:
+        """The bytes of an item, joined from its extents."""
         if item not in self.places:
             raise malformed("an item has no data")
         method, extents = self.places[item]
@@ -59,8 +65,8 @@ class Items:
             raise malformed("an item is larger than its file")
         return b"".join(Fields(self.data, base + at, end).take(length) for at, length in extents)
 
-    def linked(self, item: int) -> list[tuple[bytes, bytes, Link]]:
-        """The kind and the body of each of its properties."""
+    def linked(self, item: int) -> list[tuple[bytes, bytes, PropertyLink]]:
+        """The box type, the body and the link of each of an item's properties."""
         boxes = ((self.properties[link.number - 1], link) for link in self.links.get(item, ()))
         return [(box[4:8], box[8:], link) for box, link in boxes]
 
@@ -117,14 +123,16 @@ class Items:
         for _ in range(fields.number(4)):
             item = fields.number(4 if version else 2)
             values = [fields.number((bits + 1) // 8) for _ in range(fields.number(1))]
-            links = [Link(value & ((1 << bits) - 1), bool(value >> bits)) for value in values]
+            links = [
+                PropertyLink(value & ((1 << bits) - 1), bool(value >> bits)) for value in values
+            ]
             self.links[item] = [link for link in links if link.number]
             if len(boxes) > 2 or any(link.number > len(listed) for link in links):
                 raise malformed("an item has an unknown property")
 
 
 def places_box(places: dict[int, Place]) -> bytes:
-    """Its size does not depend on the offsets."""
+    """An iloc box for these items. Its length does not depend on their offsets."""
     size = 4 if max(places) > 65_535 else 2
     parts = [b"\x44\0", len(places).to_bytes(size)]
     for item, (method, extents) in places.items():
@@ -133,7 +141,8 @@ def places_box(places: dict[int, Place]) -> bytes:
     return make_full_box(b"iloc", size // 2, 0, *parts)
 
 
-def links_box(links: dict[int, list[Link]]) -> bytes:
+def links_box(links: dict[int, list[PropertyLink]]) -> bytes:
+    """An ipma box that associates each item with its properties."""
     is_long = max(links) > 65_535
     is_wide = any(link.number > 127 for each in links.values() for link in each)
     parts = [len(links).to_bytes(4)]

@@ -39,18 +39,23 @@ class Signal:
 
 @dataclass(frozen=True)
 class MainImage:
+    """The primary image of a HEIC file, as a grid of tiles. An image without a grid is one tile."""
+
     items: Items
-    tiles: list[int]  # row by row
+    tiles: list[int]  # item numbers, row by row
     columns: int
     size: tuple[int, int]
     tile_size: tuple[int, int]
     profile: bytes | None  # ICC
-    signal: Signal | None  # which overrules that of the tiles
+    signal: Signal | None  # from the container; it overrules that in the tiles' HEVC streams
     turns: list[tuple[bytes, int]]  # irot and imir with their values, in the order of use
 
     @classmethod
     def read(cls, data: bytes, to_view: bool = False) -> "MainImage":
-        """UnsuitableError says why its bytes must be kept, or else why it cannot be viewed."""
+        """Parse a HEIC file whose tiles are to be replaced, or with `to_view` only decoded.
+
+        Raises UnsuitableError with the reason if that cannot be done.
+        """
         items = Items.read(data)
         if items.primary not in items.kinds:
             raise malformed("it has no main image")
@@ -86,11 +91,12 @@ class MainImage:
         return cls(items, tiles, columns, size, tile_size, profile, signal, turns)
 
     def stream(self, tile: int) -> bytes:
-        """In Annex B."""
+        """The HEVC stream of the tile with this item number, in Annex B."""
         return config.stream_of(_only(self.items, tile, b"hvcC"), self.items.content(tile))
 
 
 def _require_plain(items: Items) -> None:
+    """Raise UnsuitableError if the file has boxes or credentials that new tiles could break."""
     data = items.data
     texts = (items.content(item) for item, kind in items.kinds.items() if kind == b"mime")
     if any(data.startswith(_C2PA, box.body) for box in items.top) or any(
@@ -108,6 +114,7 @@ def _require_plain(items: Items) -> None:
 
 
 def _tile_size(items: Items, tiles: list[int]) -> tuple[int, int]:
+    """The size that all the tiles share. Raises UnsuitableError if they cannot be replaced."""
     for item in (items.primary, *tiles):
         if any(
             link.is_essential and kind not in _PROPERTIES for kind, _, link in items.linked(item)
@@ -130,6 +137,7 @@ def _tile_size(items: Items, tiles: list[int]) -> tuple[int, int]:
 
 
 def _only(items: Items, item: int, kind: bytes) -> bytes:
+    """The body of an item's one property of this type. Raises if there is none, or several."""
     found = [body for each, body, _ in items.linked(item) if each == kind]
     if len(found) != 1:
         raise malformed(f"an image needs one {kind.decode()} box")
@@ -137,5 +145,6 @@ def _only(items: Items, item: int, kind: bytes) -> bytes:
 
 
 def _size(items: Items, item: int) -> tuple[int, int]:
+    """The width and height that an item's ispe property states."""
     fields = Fields(_only(items, item, b"ispe"), 4)
     return fields.number(4), fields.number(4)

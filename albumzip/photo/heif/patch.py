@@ -5,23 +5,26 @@ from itertools import accumulate, pairwise
 
 from albumzip.errors import UnsuitableError
 from albumzip.photo.heif.boxes import Box, make_box, only
-from albumzip.photo.heif.items import IN_FILE, Items, Link, Place, links_box, places_box
+from albumzip.photo.heif.items import IN_FILE, Items, Place, PropertyLink, links_box, places_box
 from albumzip.photo.heif.main import MainImage
 
 Splice = tuple[int, int, bytes]  # a start and an end in the file, and what takes their place
 
 
 def with_tiles(image: MainImage, record: bytes, contents: list[bytes]) -> bytes:
-    """`record` is the hvcC box of all the tiles."""
+    """The HEIC file with `contents` in place of its main image's tiles, and all offsets moved.
+
+    `record` is the hvcC box of all the new tiles.
+    """
     items, new = image.items, dict(zip(image.tiles, contents, strict=True))
     splices = [
         (at, at + length, b"" if number else new[tile])
         for tile in new
         for number, (at, length) in enumerate(items.places[tile].extents)
     ]
-    holders = [box for box in items.top if box.kind == b"mdat"]
-    _require_apart(items, new, splices, holders)
-    splices += [_resized(items.data, box, splices) for box in holders]
+    media_boxes = [box for box in items.top if box.kind == b"mdat"]
+    _require_apart(items, new, splices, media_boxes)
+    splices += [_resized(items.data, box, splices) for box in media_boxes]
     places = {
         item: Place(method, [(extents[0][0], len(new[item]))] if item in new else extents)
         for item, (method, extents) in items.places.items()
@@ -49,9 +52,9 @@ def with_tiles(image: MainImage, record: bytes, contents: list[bytes]) -> bytes:
 
 
 def _require_apart(
-    items: Items, tiles: dict[int, bytes], splices: list[Splice], holders: list[Box]
+    items: Items, tiles: dict[int, bytes], splices: list[Splice], media_boxes: list[Box]
 ) -> None:
-    """No two items share a byte of a tile, and all lie in the media data."""
+    """Raise UnsuitableError if items in the file overlap, or lie outside its mdat boxes."""
     others = {
         (at, at + length)
         for item, (method, extents) in items.places.items()
@@ -60,12 +63,14 @@ def _require_apart(
     }
     spans = sorted([*others, *(splice[:2] for splice in splices)])
     if any(a[1] > b[0] for a, b in pairwise(spans)) or not all(
-        any(box.body <= start and end <= box.end for box in holders[:16]) for start, end in spans
+        any(box.body <= start and end <= box.end for box in media_boxes[:16])
+        for start, end in spans
     ):
         raise UnsuitableError("HEIC with items in unusual places")
 
 
 def _resized(data: bytes, box: Box, splices: list[Splice]) -> Splice:
+    """The splice that corrects a box's header for the splices inside the box."""
     inside = (splice for splice in splices if box.body <= splice[0] < box.end)
     size = box.end - box.start + sum(len(piece) - (end - start) for start, end, piece in inside)
     if box.body - box.start == 16:
@@ -74,14 +79,17 @@ def _resized(data: bytes, box: Box, splices: list[Splice]) -> Splice:
 
 
 def _properties_box(image: MainImage, record: bytes) -> bytes:
-    """The record takes the place of the tiles' own, unless another image has that too."""
+    """A new iprp box in which the tiles have `record` as their hvcC property.
+
+    The record replaces the tiles' old one, unless another image uses that too.
+    """
     items, tiles = image.items, set(image.tiles)
     old = {link.number for tile in tiles for kind, _, link in items.linked(tile) if kind == b"hvcC"}
     used = {link.number for item, each in items.links.items() if item not in tiles for link in each}
     number = min(old - used, default=len(items.properties) + 1)
     properties = [*items.properties[: number - 1], record, *items.properties[number:]]
     links = {
-        item: [Link(number, True) if item in tiles and x.number in old else x for x in each]
+        item: [PropertyLink(number, True) if item in tiles and x.number in old else x for x in each]
         for item, each in items.links.items()
     }
     return make_box(b"iprp", make_box(b"ipco", *properties), links_box(links))

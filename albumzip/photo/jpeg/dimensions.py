@@ -4,8 +4,8 @@ import re
 import struct
 from contextlib import suppress
 
+from albumzip.photo.jpeg.metadata import segments_of, split_trailer
 from albumzip.photo.jpeg.segments import APP1, make_segment
-from albumzip.photo.jpeg.shell import metadata_of, split_shell
 
 _AXES = {0x0100: 0, 0x0101: 1, 0xA002: 0, 0xA003: 1}  # by tag
 _EXIF_DIRECTORY, _TIFF_START = 0x8769, 6
@@ -15,20 +15,23 @@ _IN_XMP = re.compile(
 )
 
 
-def with_size(shell: bytes, width: int, height: int) -> bytes:
-    """It gets no longer, and EXIF keeps its layout, on which maker notes depend."""
-    pieces = [shell[:2]]
-    for marker, payload in metadata_of(shell):
+def with_size(metadata: bytes, width: int, height: int) -> bytes:
+    """A JPEG's metadata with the width and height in its EXIF and XMP set to these.
+
+    The metadata never grows, and EXIF keeps its layout, on which maker notes depend.
+    """
+    pieces = [metadata[:2]]
+    for marker, payload in segments_of(metadata):
         if marker == APP1 and payload.startswith(b"Exif\0"):
             payload = _in_exif(payload, (width, height))
         elif marker == APP1 and payload.startswith(b"http://ns.adobe.com/xap/"):
             payload = min(_in_xmp(payload, width, height), payload, key=len)
         pieces.append(make_segment(marker, payload))
-    return b"".join([*pieces, b"\xff\xd9", split_shell(shell)[1]])
+    return b"".join([*pieces, b"\xff\xd9", split_trailer(metadata)[1]])
 
 
 def _in_exif(payload: bytes, size: tuple[int, int]) -> bytes:
-    """The directory of the thumbnail is left alone."""
+    """An EXIF payload with its size tags overwritten in place, except those of the thumbnail."""
     tiff = bytearray(payload[_TIFF_START:])
     order = "<" if tiff.startswith(b"II") else ">"
     with suppress(struct.error):
@@ -45,6 +48,8 @@ def _in_exif(payload: bytes, size: tuple[int, int]) -> bytes:
 
 
 def _in_xmp(payload: bytes, width: int, height: int) -> bytes:
+    """An XMP payload with its width and height properties set to these."""
+
     def corrected(match: re.Match[bytes]) -> bytes:
         return match[1] + b"%d" % (width if (match[2] or match[3]) in (b"X", b"Width") else height)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from albumzip.errors import UnsuitableError
 from albumzip.limits import MAX_PIXELS
 from albumzip.photo.jpeg import segments, trailer
+from albumzip.photo.jpeg.metadata import is_restored
 from albumzip.photo.jpeg.segments import APP0, APP1, APP11, APP14, Frame, Layout, Sampling
-from albumzip.photo.jpeg.shell import is_restored
 
 GREY: Sampling = "grey"
 _SAMPLINGS: dict[tuple[int, int], Sampling] = {
@@ -23,7 +23,7 @@ _MAX_SIDE = 65_500  # libjpeg's limit
 
 @dataclass(frozen=True)
 class Form:
-    """What kind of JPEG a photo was, and is to be again."""
+    """The size, chroma sampling and scan type of a JPEG, which its restored file has too."""
 
     width: int
     height: int
@@ -32,7 +32,7 @@ class Form:
 
     @property
     def padded_size(self) -> tuple[int, int]:
-        """The size of its planes: even, and large enough for the encoder."""
+        """The width and height of the coded planes: even, and large enough for the HEVC encoder."""
         width, height = (max(n + n % 2, _MIN_CODED_SIDE) for n in (self.width, self.height))
         return width, height
 
@@ -43,14 +43,17 @@ class Form:
 
     @property
     def chroma(self) -> str:
-        """The HEVC chroma format that holds all of its colour samples."""
+        """The HEVC chroma format that holds all of the JPEG's colour samples."""
         if self.sampling in ("444", "422", "420"):
             return self.sampling
         return "420" if self.sampling == GREY else "444"
 
 
 def lossy_form(data: bytes, layout: Layout) -> Form:
-    """The photo's form, or UnsuitableError with the reason why its bytes must be kept."""
+    """The form of a JPEG that may be coded lossily.
+
+    Raises UnsuitableError with the reason if the file's bytes must be kept.
+    """
     form = form_of(data, layout)
     require_replaceable(data, layout)
     if is_restored(data, layout):
@@ -59,7 +62,7 @@ def lossy_form(data: bytes, layout: Layout) -> Form:
 
 
 def form_of(data: bytes, layout: Layout) -> Form:
-    """UnsuitableError for a kind of image that albumzip does not write."""
+    """The form of a JPEG. Raises UnsuitableError for a kind that albumzip does not write."""
     frame = layout.frame
     if not frame.is_huffman_dct:
         raise UnsuitableError("arithmetic, hierarchical or lossless JPEG")
@@ -74,6 +77,7 @@ def form_of(data: bytes, layout: Layout) -> Form:
 
 
 def require_decodable(frame: Frame) -> None:
+    """Raise UnsuitableError if the frame has too many pixels, or too long a side, to decode."""
     if frame.pixels > MAX_PIXELS or max(frame.width, frame.height) > _MAX_SIDE:
         raise UnsuitableError(f"{frame.width}x{frame.height} pixels is over the limit")
 
@@ -87,13 +91,14 @@ def require_replaceable(data: bytes, layout: Layout) -> None:
 
 
 def _is_ycbcr(data: bytes, layout: Layout) -> bool:
-    """Whether every hint that decoders go by says so."""
+    """Whether a JPEG has three components, and no hint that they are anything but YCbCr."""
     transforms = {s.payload(data)[11:12] for s in layout.find(data, APP14, b"Adobe")}
     named_rgb = layout.frame.component_ids == b"RGB" and not layout.find(data, APP0, b"JFIF")
     return len(layout.frame.sampling) == 3 and transforms <= {b"\1"} and not named_rgb
 
 
 def _sampling(frame: Frame) -> Sampling:
+    """The name of a frame's chroma subsampling. Raises UnsuitableError for an unusual one."""
     if len(frame.sampling) == 1:
         return GREY
     (across, down), cb, cr = frame.sampling

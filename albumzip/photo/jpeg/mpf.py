@@ -11,8 +11,8 @@ _ENTRY_BYTES = 16
 
 
 @dataclass(frozen=True)
-class Index:
-    """An index, with positions counted from the start of the file."""
+class MpfIndex:
+    """A JPEG's multi-picture index, with positions counted from the start of the file."""
 
     order: str  # the struct prefix of its byte order
     base: int  # the position that its offsets count from
@@ -28,7 +28,8 @@ class Index:
         ]
 
 
-def read_index(data: bytes, layout: Layout) -> Index | None:
+def read_index(data: bytes, layout: Layout) -> MpfIndex | None:
+    """A JPEG's multi-picture index, or None. Raises UnsuitableError if it is malformed."""
     found = layout.find(data, APP2, b"MPF\0")
     if not found:
         return None
@@ -45,14 +46,17 @@ def read_index(data: bytes, layout: Layout) -> Index | None:
             if tag == _ENTRIES_TAG and length:
                 entries = range(table, table + length, _ENTRY_BYTES)
                 images = tuple(struct.unpack_from(f"{order}II", tiff, at + 4) for at in entries)
-                return Index(order, base, base + table, images)
+                return MpfIndex(order, base, base + table, images)
     except struct.error:
         raise UnsuitableError("its multi-picture index is malformed") from None
     return None
 
 
 def repaired(data: bytes, layout: Layout, index_to_end: int) -> bytes:
-    """The file with its index corrected, given how far after it the image used to end."""
+    """A JPEG with its multi-picture index corrected for a new length of the first image.
+
+    `index_to_end` is the distance in the original from the index's base to the end of that image.
+    """
     index = read_index(data, layout)
     if index is None:
         return data

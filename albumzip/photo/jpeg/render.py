@@ -1,4 +1,4 @@
-"""From decoded planes to the files that users get."""
+"""From decoded planes to RGB, PNG and JPEG through image libraries, so not bit-exact."""
 
 import io
 from contextlib import suppress
@@ -30,7 +30,10 @@ FINE_FROM = 87  # above this floor, the usual tables would use up most of the al
 
 
 def to_rgb(planes: Planes, form: Form) -> Array:
-    """Chroma is scaled up as libjpeg does it, which repeats samples for 4:1:1."""
+    """The planes as 8-bit RGB pixels at the photo's own size.
+
+    Chroma is scaled up as libjpeg does it, which repeats samples for 4:1:1.
+    """
     return _rgb(planes, form, cv2.INTER_NEAREST if form.sampling == "411" else cv2.INTER_LINEAR)
 
 
@@ -49,7 +52,7 @@ def to_jpeg(planes: Planes, form: Form, floor: float) -> bytes:
 
 
 def encode_rgb(rgb: Array, form: Form, quality: int) -> bytes:
-    """A JPEG of this form, with the standard tables at a libjpeg quality."""
+    """RGB pixels as a JPEG of this form, with the standard tables at a libjpeg quality."""
     if form.sampling not in _OPENCV_SAMPLING:
         image = Image.fromarray(rgb[..., 0] if form.sampling == GREY else rgb)
         return _save(image, form, quality=quality)
@@ -62,7 +65,7 @@ def encode_rgb(rgb: Array, form: Form, quality: int) -> bytes:
 
 
 def to_png(rgb: Array, jpeg: bytes) -> bytes:
-    """The pixels as a PNG with the EXIF, and so the orientation, and the profile of a JPEG."""
+    """RGB pixels as a PNG that has the EXIF, orientation and colour profile of `jpeg`."""
     with opened(jpeg) as image:
         tags = _exif_with_orientation(image)
         profile, grey = image.info.get("icc_profile"), image.mode == "L"
@@ -73,7 +76,7 @@ def to_png(rgb: Array, jpeg: bytes) -> bytes:
 
 
 def _exif_with_orientation(image: Image.Image) -> bytes:
-    """The EXIF as it is, unless only XMP says how the photo is turned."""
+    """An image's EXIF bytes, with the orientation added if only XMP states it."""
     raw, exif = image.info.get("exif", b""), Image.Exif()
     with suppress(Exception):  # malformed EXIF is passed on for viewers to make of it what they can
         exif.load(raw)
@@ -88,6 +91,7 @@ def _rgb(planes: Planes, form: Form, method: int) -> Array:
 
 
 def _full_size(planes: Planes, form: Form, method: int) -> list[Array]:
+    """Y, Cb and Cr at the photo's size, with chroma scaled up by OpenCV's `method`."""
     planes = planes.cropped(*form.padded_size).with_chroma(form.chroma)
     planes = planes.cropped(form.width, form.height)
     across, down = form.steps
@@ -101,12 +105,16 @@ def _full_size(planes: Planes, form: Form, method: int) -> list[Array]:
 
 
 def _table(slope: float) -> list[int]:
-    """Steps of 1 at the low frequencies, to which the eye and the metric attend."""
+    """A quantization table, row by row, whose steps rise with frequency at this slope.
+
+    The lowest frequencies, to which the eye and the metric attend, have steps of 1.
+    """
     radius = np.hypot(*np.mgrid[:8, :8]).ravel()
     return np.rint(1 + slope * np.maximum(radius - 2, 0)).astype(int).tolist()
 
 
 def _save(image: Image.Image, form: Form, **options: object) -> bytes:
+    """An image as a JPEG with the form's sampling and scan type, given Pillow's options."""
     out = io.BytesIO()
     sampling = _PILLOW_SAMPLING[form.sampling]
     image.save(out, "JPEG", subsampling=sampling, progressive=form.progressive, **options)

@@ -1,10 +1,14 @@
-"""From a picture to the JPEG image that users get. Archives depend on every byte of it."""
+"""From a decoded picture to the JPEG image that users get.
+
+Restored images are checked against a stored digest, so every step here must be bit-exact.
+docs/format.md defines the arithmetic.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from albumzip.jit import bare
+from albumzip.jit import hot_loop
 from albumzip.photo.jpeg.dct import integer, writer
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.form import GREY, Form
@@ -12,7 +16,7 @@ from albumzip.photo.planes import Array, Planes, padded
 
 
 def transformed(planes: Planes, form: Form) -> Spectrum:
-    """Its coefficients in eighths, with the form's sampling."""
+    """The unquantized DCT coefficients of a picture, in units of 1/8 and at the form's sampling."""
     factors = ((1, 1),) if form.sampling == GREY else (form.steps, (1, 1), (1, 1))
     spectrum = Spectrum.blank(form.width, form.height, factors)
     visible = planes.cropped(form.width, form.height)
@@ -25,7 +29,10 @@ def transformed(planes: Planes, form: Form) -> Spectrum:
 
 
 def image_of(eighths: Spectrum, steps: bytes, progressive: bool) -> bytes:
-    """`steps` are the luma table and the chroma table, in zigzag order."""
+    """Quantize the coefficients from `transformed`, and write them as a JPEG without metadata.
+
+    `steps` is the luma table followed by the chroma table, each 64 bytes in zigzag order.
+    """
     tables = np.frombuffer(steps, np.uint8).reshape(2, 64)[[0, 1, 1][: len(eighths.factors)]]
     spectrum = replace(eighths, blocks=np.empty_like(eighths.blocks), steps=tables)
     for source, target, table in zip(eighths.components, spectrum.components, tables, strict=True):
@@ -34,7 +41,7 @@ def image_of(eighths: Spectrum, steps: bytes, progressive: bool) -> bytes:
 
 
 def _resampled(plane: Array, axis: int, has: int, wanted: int) -> Array:
-    """Along one axis, from one number of pixels per sample to another."""
+    """A chroma plane resampled along one axis, from `has` to `wanted` pixels per sample."""
     if has == wanted:
         return plane
     rows = np.moveaxis(plane, axis, 0).astype(np.int32)
@@ -51,9 +58,13 @@ def _resampled(plane: Array, axis: int, has: int, wanted: int) -> Array:
     return np.ascontiguousarray(np.moveaxis(rows.astype(np.uint8), 0, axis))
 
 
-@bare
+@hot_loop
 def _quantize(source: Array, steps: Array, target: Array) -> None:
-    """A half rounds towards zero. The numbers are so small that the division is as in integers."""
+    """Divide coefficients in units of 1/8 by their steps, rounding a half towards zero.
+
+    `source` and `target` have 64 coefficients in a row. The numbers are so small that the float
+    division gives exactly the result of an integer division.
+    """
     for block in range(len(source)):
         for k in range(64):
             value, step = source[block, k], steps[k]

@@ -19,7 +19,7 @@ APP0, APP1, APP2, APP11, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xEE, 0xEF
 BASELINE, EXTENDED, PROGRESSIVE = 0xC0, 0xC1, 0xC2
 
 _FRAME_MARKERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_BARE_MARKERS = frozenset({0x01, *range(0xD0, 0xD8)})
+_STANDALONE_MARKERS = frozenset({0x01, *range(0xD0, 0xD8)})
 _FILL = re.compile(rb"\xff+")
 _ANY_MARKER = re.compile(rb"\xff[^\x00\xff]")
 # In a scan, FF 00 is data and FF D0..D7 are restart markers.
@@ -28,7 +28,7 @@ _END_OF_SCAN = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 
 @dataclass(frozen=True)
 class Segment:
-    """A marker with its payload. A scan's entropy-coded data is not part of it."""
+    """The place of a marker and its payload. A scan's entropy-coded data is not part of it."""
 
     marker: int
     start: int  # of the FF before the marker
@@ -74,7 +74,7 @@ class Layout:
 
     @property
     def is_regular(self) -> bool:
-        """Whether it has its end marker, and nothing between its segments but scans."""
+        """Whether the image has its end marker, and only scan data between its segments."""
         pairs = pairwise(self.segments)
         gaps = any(a.end != b.start for a, b in pairs if a.marker != SOS)
         return self.has_end and not gaps and self.segments[0].start == 2
@@ -89,9 +89,9 @@ class Layout:
 
 
 def parse(data: bytes, start: int = 0, strict: bool = False) -> Layout:
-    """Read the image that begins at `start`. The entropy-coded data is not validated.
+    """Find the segments of the JPEG that begins at `start`, without validating its scan data.
 
-    Unless it is `strict`, it takes stray bytes and a missing end marker as libjpeg does.
+    Unless `strict`, stray bytes and a missing end marker are accepted, as they are by libjpeg.
     """
     found: list[Segment] = []
     try:
@@ -105,7 +105,7 @@ def parse(data: bytes, start: int = 0, strict: bool = False) -> Layout:
 
 
 def tidy(data: bytes, layout: Layout) -> bytes:
-    """The image with its metadata, as any decoder takes it."""
+    """A JPEG that any decoder accepts: without stray bytes or trailer, and with an end marker."""
     if layout.is_regular:
         return data[: layout.end]
     ends = [*(segment.start for segment in layout.segments[1:]), layout.end - 2 * layout.has_end]
@@ -115,7 +115,7 @@ def tidy(data: bytes, layout: Layout) -> bytes:
 
 
 def pixel_count(data: bytes) -> int:
-    """What the frame header claims, or zero. It does not read on into the image data."""
+    """The number of pixels that a JPEG's frame header claims, or zero. No scan data is read."""
     with suppress(UnsuitableError):
         for segment in _segments(data, 0, False):
             if segment.marker in _FRAME_MARKERS:
@@ -138,7 +138,7 @@ def make_segment(marker: int, payload: bytes) -> bytes:
 
 
 def _segments(data: bytes, start: int, strict: bool) -> Iterator[Segment]:
-    """The last is the end-of-image marker."""
+    """Yield the segments of the JPEG at `start`, and last its end-of-image marker."""
     if not data.startswith(MAGIC if strict else MAGIC[:2], start):
         raise UnsuitableError("not a JPEG")
     position, scanned, marker = start + 2, False, SOI
@@ -150,7 +150,7 @@ def _segments(data: bytes, start: int, strict: bool) -> Iterator[Segment]:
         if marker == EOI:
             yield Segment(EOI, position - 2, position)
             return
-        if marker not in _BARE_MARKERS:
+        if marker not in _STANDALONE_MARKERS:
             segment = _segment(data, marker, position)
             yield segment
             scanned |= marker == SOS
@@ -159,7 +159,10 @@ def _segments(data: bytes, start: int, strict: bool) -> Iterator[Segment]:
 
 
 def _unended(data: bytes, found: list[Segment]) -> Layout:
-    """Other data may follow the last scan at once, and parts of it look like segments."""
+    """The layout of a JPEG without an end marker, from the segments found so far.
+
+    Other data may follow the last scan at once and look like segments, so those are dropped.
+    """
     scans = [number for number, segment in enumerate(found) if segment.marker == SOS]
     frame, last, components = _only_frame(data, found[: scans[0] + 1]), scans[-1], 0
     for number in scans if frame.marker != PROGRESSIVE else ():
@@ -172,6 +175,7 @@ def _unended(data: bytes, found: list[Segment]) -> Layout:
 
 
 def _next_marker(data: bytes, position: int) -> tuple[int, int]:
+    """The marker at `position`, after any fill bytes, and the offset that follows it."""
     fill = _FILL.match(data, position)
     if (fill.end() if fill else position) >= len(data):
         raise BrokenJpegError("truncated JPEG: no end-of-image marker")
@@ -181,6 +185,7 @@ def _next_marker(data: bytes, position: int) -> tuple[int, int]:
 
 
 def _segment(data: bytes, marker: int, position: int) -> Segment:
+    """The segment whose length field is at `position`, checked to lie within the data."""
     length = int.from_bytes(data[position : position + 2])
     if position + max(length, 2) > len(data):
         raise BrokenJpegError(f"truncated JPEG: the segment at offset {position - 2} is cut off")
@@ -190,6 +195,7 @@ def _segment(data: bytes, marker: int, position: int) -> Segment:
 
 
 def _skip_scan(data: bytes, position: int) -> int:
+    """The offset of the marker that ends the scan data which starts at `position`."""
     end = _END_OF_SCAN.search(data, position)
     if not end:
         raise BrokenJpegError("truncated JPEG: the image data is cut off")
@@ -197,6 +203,7 @@ def _skip_scan(data: bytes, position: int) -> int:
 
 
 def _only_frame(data: bytes, segments: list[Segment]) -> Frame:
+    """The frame header. Raises BrokenJpegError unless there is just one, followed by a scan."""
     frames = [segment for segment in segments if segment.marker in _FRAME_MARKERS]
     scans = [segment for segment in segments if segment.marker == SOS]
     if len(frames) != 1 or not scans or scans[0].start < frames[0].start:

@@ -23,7 +23,10 @@ _WARNINGS_LOCK = threading.RLock()  # the warning filters belong to the whole pr
 
 @contextmanager
 def opened(data: bytes) -> Iterator[JpegImageFile]:
-    """The JPEG in Pillow. Its warnings about metadata and its own size limit do not apply."""
+    """Open a JPEG in Pillow, without Pillow's size limit and its warnings about metadata.
+
+    Pillow's errors inside the block become BrokenJpegError.
+    """
     with suppress(UnsuitableError):
         data = data if data.endswith(b"\xff\xd9") else segments.tidy(data, segments.parse(data))
     try:
@@ -35,20 +38,23 @@ def opened(data: bytes) -> Iterator[JpegImageFile]:
 
 
 def read_rgb(data: bytes) -> Array:
-    """The pixels that a viewer shows, before it applies orientation and colour profile."""
+    """Decode a JPEG to RGB pixels, with neither orientation nor colour profile applied."""
     with opened(data) as image:
         pixels = np.asarray(image)
     return pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
 
 
 def read_view(data: bytes) -> View | None:
-    """Through the embedded colour profile."""
+    """The conversion from a JPEG's colour profile to sRGB, or None if it needs none."""
     with opened(data) as image:
         return view_of(image.info.get("icc_profile"), image.mode == "L")
 
 
 def planes_of(spectrum: Spectrum, form: Form) -> Planes:
-    """The JPEG's own planes, padded. Pillow cannot give chroma without scaling it up."""
+    """Decode coefficients to YCbCr planes at the form's padded size and HEVC chroma format.
+
+    Pillow is of no use here, because it cannot give chroma without scaling it up.
+    """
     luma, *chroma = map(inverse, spectrum.components, spectrum.steps)
     (width, height), (across, down), (x, y) = (
         form.padded_size,

@@ -12,7 +12,7 @@ _UNCALIBRATED = 0xFFFF
 
 
 def stripped(data: bytes, layout: Layout) -> bytes:
-    """The image data is not touched."""
+    """A JPEG with only the metadata that affects how it looks, and the same image data."""
     kept = []
     for jfif in layout.find(data, APP0, b"JFIF\0")[:1]:  # less its thumbnail
         kept.append(make_segment(APP0, jfif.payload(data)[:12] + b"\0\0"))
@@ -25,7 +25,7 @@ def stripped(data: bytes, layout: Layout) -> bytes:
 
 
 def _essential_exif(data: bytes) -> Image.Exif:
-    """The orientation, and the two tags by which cameras name Adobe RGB."""
+    """New EXIF with only a JPEG's orientation and the two tags that name Adobe RGB."""
     essential = Image.Exif()
     with suppress(UnsuitableError), source.opened(data) as image, suppress(Exception):
         exif = image.getexif()  # malformed EXIF raises nearly anything, and viewers ignore it

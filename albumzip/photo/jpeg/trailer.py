@@ -53,7 +53,10 @@ def require_movable(data: bytes, layout: Layout) -> None:
 
 
 def _locates_itself(data: bytes, end: int) -> bool:
-    """An AFCP trailer always does. A ZIP file or a PDF does if it was adjusted to its place."""
+    """Whether the trailer, which starts at `end`, holds offsets from the start of the file.
+
+    An AFCP trailer always does. A ZIP file or a PDF does if it was adjusted to its place.
+    """
     if _AFCP.search(data, end):
         return True
     last = max(end, len(data) - 66_000)
@@ -65,16 +68,19 @@ def _locates_itself(data: bytes, end: int) -> bool:
 
 
 def _has_fixed_pointer(data: bytes, layout: Layout, ends: list[int]) -> bool:
-    """Whether metadata, or a directory in the trailing data, holds the position of an attachment.
+    """Whether the metadata, or a directory in the trailer, holds the position of an attachment.
 
-    Maker notes are undocumented, so this looks for the number itself, in both byte orders.
+    Maker notes are undocumented, so this looks for the number itself, in both byte orders. `ends`
+    has the end of the main image and of each attached one.
     """
     kinds = (s for s in layout.segments if s.is_metadata and s.marker != APP2)
     places = [p for s in kinds if not (p := s.payload(data)).startswith(b"http://ns.adobe.com/")]
     places += [data[max(layout.end, len(data) - _SLACK) :], data[ends[-1] : ends[-1] + 256]]
     targets = _targets(data, ends)
     numbers = {target - origin for target in targets for origin in _origins(data, layout)}
-    return any(_holds(place, number) for number in numbers if number > 0 for place in places)
+    return any(
+        _contains_offset(place, number) for number in numbers if number > 0 for place in places
+    )
 
 
 def _has_field_into(data: bytes, layout: Layout) -> bool:
@@ -92,6 +98,7 @@ def _has_field_into(data: bytes, layout: Layout) -> bool:
 
 
 def _origins(data: bytes, layout: Layout) -> set[int]:
+    """The positions that an offset may count from: the file, EXIF and known maker notes."""
     exif = layout.find(data, APP1, b"Exif\0")
     origins = {0, *(segment.start + 10 for segment in exif)}
     for segment in exif:
@@ -101,7 +108,8 @@ def _origins(data: bytes, layout: Layout) -> set[int]:
     return origins
 
 
-def _holds(place: bytes, number: int) -> bool:
+def _contains_offset(place: bytes, number: int) -> bool:
+    """Whether some bytes contain this number in 32 bits, in either byte order."""
     if number % 65536:
         return number.to_bytes(4, "little") in place or number.to_bytes(4, "big") in place
     # So round a number occurs by chance. It counts as the value of a TIFF field of type
@@ -112,7 +120,10 @@ def _holds(place: bytes, number: int) -> bool:
 
 
 def _targets(data: bytes, ends: list[int]) -> set[int]:
-    """Where something may begin: after each image, after its padding, and at a known signature."""
+    """The positions at which an attachment may begin.
+
+    They are the end of each image, the end of its padding, and each known signature.
+    """
     filled = (match.start() for end in ends[:16] if (match := _NO_PADDING.search(data, end)))
     signed = islice(_ATTACHMENT.finditer(data, ends[0]), 16)
     found = {*ends[:16], *filled, *(m.start() - 4 * (m[0] == b"ftyp") for m in signed)}

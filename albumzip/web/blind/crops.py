@@ -9,7 +9,7 @@ from PIL import Image
 
 from albumzip.archive.decoder import Decoder
 from albumzip.errors import UnsuitableError
-from albumzip.packer.routes.table import hold
+from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg import source
 from albumzip.photo.jpeg.form import lossy_form
 from albumzip.photo.parsed import Parsed
@@ -25,9 +25,10 @@ _MOST_CROPS = 4
 
 
 def crops_of(data: bytes, codec: Codec, quality: float, size: tuple[int, int]) -> list[Crop]:
-    """One is of the worst region, and the others lie anywhere.
+    """Code a JPEG at this quality, and cut a few pairs of PNG crops of at most `size` pixels.
 
-    UnsuitableError if the photo would keep its pixels: a pair of equals tests nothing.
+    One pair shows the worst region, and the others lie anywhere. UnsuitableError is raised if the
+    photo would keep its pixels, because a pair of equals tests nothing.
     """
     lossy_form(data, Parsed.of(data).layout)
     pair = Pair.read(data, _coded(data, codec, Floor(quality)))
@@ -52,17 +53,21 @@ def crops_of(data: bytes, codec: Codec, quality: float, size: tuple[int, int]) -
 
 
 def _coded(data: bytes, codec: Codec, floor: Floor) -> bytes:
+    """The JPEG that a user would get back from this codec.
+
+    UnsuitableError if no pixel would change.
+    """
     if codec == "shrink":
         shrunk = shrink_jpeg(data, Profile(floor))
         if shrunk.score is not None:
             return shrunk.data
-    elif (holding := hold(data, Settings(floor)).holding).lossy:
-        return Decoder().photo(holding, holding.lossy).file()
+    elif (content := code_file(data, Settings(floor)).content).lossy:
+        return Decoder().file(content)[0]
     raise UnsuitableError(f"{codec} would keep its pixels")
 
 
 def _png(pixels: Array, profile: bytes | None, grey: bool) -> bytes:
-    """Uncompressed, so that both of a pair have the same length."""
+    """The pixels as an uncompressed PNG, so that both crops of a pair have the same length."""
     out = io.BytesIO()
     image = Image.fromarray(np.ascontiguousarray(pixels[..., 0] if grey else pixels))
     image.save(out, "PNG", compress_level=0, icc_profile=profile)

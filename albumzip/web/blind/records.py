@@ -26,7 +26,9 @@ PRAGMA user_version = {_VERSION};
 
 
 @dataclass(frozen=True)
-class Record:
+class BlindTest:
+    """One blind test as the database has it: its settings, and the results so far."""
+
     id: int
     started: str
     kind: Kind
@@ -38,6 +40,7 @@ class Record:
 
 
 def start(kind: Kind, codec: Codec, quality: float, trials: int) -> int:
+    """Record a new test, and return its id."""
     row = datetime.now().isoformat(timespec="seconds"), kind, codec, quality, trials
     with _database() as database:
         insert = "INSERT INTO tests (started, kind, codec, quality, trials) VALUES (?, ?, ?, ?, ?)"
@@ -45,6 +48,10 @@ def start(kind: Kind, codec: Codec, quality: float, trials: int) -> int:
 
 
 def add_answer(test: int, number: int, photo: str, coded: str, answer: str) -> None:
+    """Record the answer to a trial, where `coded` is the coded crop's side.
+
+    The last one ends the test.
+    """
     with _database() as database:
         row = test, number, photo, coded, answer
         database.execute("INSERT INTO answers VALUES (?, ?, ?, ?, ?)", row)
@@ -52,12 +59,13 @@ def add_answer(test: int, number: int, photo: str, coded: str, answer: str) -> N
 
 
 def finish(test: int) -> None:
+    """End a test, even if some of its trials are unanswered."""
     with _database() as database:
         database.execute("UPDATE tests SET finished = 1 WHERE id = ?", (test,))
 
 
-def read(test: int | None = None) -> list[Record]:
-    """One test, or the latest ones."""
+def read(test: int | None = None) -> list[BlindTest]:
+    """The test with this id in a list, or without an id the latest 50, the newest first."""
     records = []
     with _database() as database:
         query = "SELECT * FROM tests WHERE id = coalesce(?, id) ORDER BY id DESC LIMIT 50"
@@ -67,13 +75,14 @@ def read(test: int | None = None) -> list[Record]:
             answers = database.execute("SELECT coded, answer FROM answers WHERE test = ?", (id,))
             results = [int(said == coded if kind == "choice" else said) for coded, said in answers]
             records.append(
-                Record(id, started, kind, codec, quality, trials, bool(finished), results)
+                BlindTest(id, started, kind, codec, quality, trials, bool(finished), results)
             )
     return records
 
 
 @contextmanager
 def _database() -> Iterator[sqlite3.Connection]:
+    """Open the database for one transaction, and create its tables if they are missing."""
     path = user_folder("data") / "blind" / _FILE
     try:
         private_folder("data", "blind")

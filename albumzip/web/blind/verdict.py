@@ -17,7 +17,9 @@ _STEP, _LOWEST, _HIGHEST = 5, 5, 99
 
 
 @dataclass(frozen=True)
-class Verdict:
+class BlindResult:
+    """The statistics of a blind test, its finding, and in `proposal` the quality to try next."""
+
     trials: int
     mean: float | None  # the hit rate, or the mean opinion score
     low: float  # of the 95% confidence interval
@@ -26,8 +28,11 @@ class Verdict:
     proposal: float
 
 
-def judge(kind: Kind, quality: float, results: Sequence[int]) -> Verdict:
-    """Results are 1 for a hit and 0 for a miss, or grades from 1 to 5."""
+def judge(kind: Kind, quality: float, results: Sequence[int]) -> BlindResult:
+    """Decide whether a test shows a visible difference, and propose the next quality.
+
+    Results are 1 for a hit and 0 for a miss, or grades from 1 to 5.
+    """
     finding: Finding = "too few"
     if kind == "choice":
         low, high = _clopper_pearson(sum(results), len(results))
@@ -45,10 +50,11 @@ def judge(kind: Kind, quality: float, results: Sequence[int]) -> Verdict:
     elif len(results) >= _FEWEST and invisible:
         finding, proposal = "invisible", min(max(quality - _STEP, _LOWEST), quality)
     mean = statistics.fmean(results) if results else None
-    return Verdict(len(results), mean, low, high, finding, proposal)
+    return BlindResult(len(results), mean, low, high, finding, proposal)
 
 
 def _clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
+    """The exact 95% confidence interval of a hit rate."""
     from scipy.special import betaincinv
 
     low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
@@ -57,6 +63,7 @@ def _clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
 
 
 def _student(grades: Sequence[int]) -> tuple[float, float]:
+    """The 95% confidence interval of the mean grade, by Student's t distribution."""
     from scipy.special import stdtrit
 
     if len(grades) < 2:

@@ -11,8 +11,8 @@ from albumzip.disk.names import printable
 from albumzip.settings import Floor, Profile
 from albumzip.web.blind import records
 from albumzip.web.blind.crops import Codec
-from albumzip.web.blind.records import Record
-from albumzip.web.blind.session import Tests
+from albumzip.web.blind.records import BlindTest
+from albumzip.web.blind.session import BlindTestRunner
 from albumzip.web.blind.verdict import Kind, judge
 
 Json = dict[str, Any]
@@ -21,6 +21,8 @@ Side = Annotated[int, Field(ge=64, le=2048)]
 
 
 class NewTest(BaseModel):
+    """The request to start a blind test."""
+
     kind: Kind
     codec: Codec
     quality: Quality
@@ -28,30 +30,37 @@ class NewTest(BaseModel):
 
 
 class Screen(BaseModel):
+    """The largest crop that the browser can show, in pixels."""
+
     width: Side
     height: Side
 
 
 class Answer(BaseModel):
+    """A trial's answer: the side "a" or "b", or a grade from "1" to "5"."""
+
     answer: str
 
 
 class NewProfile(BaseModel):
+    """The request to save a quality as a profile."""
+
     name: str
     quality: Quality
     overwrite: bool = False
 
 
-def _test_of(id: Annotated[int, Path(ge=1, le=2**62)]) -> Record:
+def _test_of(id: Annotated[int, Path(ge=1, le=2**62)]) -> BlindTest:
     for record in records.read(id):
         return record
     raise HTTPException(404, "no such test")
 
 
-Test = Annotated[Record, Depends(_test_of)]
+Test = Annotated[BlindTest, Depends(_test_of)]
 
 
-def router(tests: Tests) -> APIRouter:
+def router(tests: BlindTestRunner) -> APIRouter:
+    """The routes that start, run and list blind tests, and save a profile."""
     routes = APIRouter()
 
     @routes.get("/tests")
@@ -102,7 +111,8 @@ def router(tests: Tests) -> APIRouter:
     return routes
 
 
-def _described(test: Record) -> Json:
+def _described(test: BlindTest) -> Json:
+    """A test as JSON, without its results, and with a verdict only once the test is over."""
     facts = asdict(test)
     facts["answered"] = len(facts.pop("results"))
     facts["verdict"] = (

@@ -15,7 +15,7 @@ from albumzip.disk.names import printable
 from albumzip.photo.jpeg.segments import MAGIC
 from albumzip.photo.kinds import kind_of, suffix_of
 from albumzip.web import download, pictures, preview
-from albumzip.web.index import Folder, Item, Order, id_of
+from albumzip.web.index import Folder, GalleryItem, Order, id_of
 from albumzip.web.library import Library
 from albumzip.web.ranges import ranged
 from albumzip.web.routes.uploads import read_body
@@ -30,9 +30,10 @@ _TREES_A_PAGE = 12
 
 
 def router(library: Library) -> APIRouter:
+    """The routes that list, show, compare and download the library's files."""
     routes, decoders = APIRouter(), asyncio.Semaphore(library.pool.count)
 
-    async def item_of(id: str) -> Item:
+    async def item_of(id: str) -> GalleryItem:
         if id not in library.index.items:
             raise HTTPException(404, "no such file in the archive")
         return library.index.items[id]
@@ -48,24 +49,25 @@ def router(library: Library) -> APIRouter:
         words: str = "",
         order: Order = "date",
         only_media: bool = False,
-    ) -> list[Item]:
+    ) -> list[GalleryItem]:
         return library.index.select(folder_of(folder).path, period, words, order, only_media)
 
     async def decoding(request: Request, work: Callable[[], T]) -> T:
-        """A few at a time, and none for a page that has moved on."""
+        """Run the work in a thread, a few at a time, unless the browser has moved on."""
         async with decoders:
             if await request.is_disconnected():
                 raise HTTPException(408, "the request was withdrawn")
             return await run_in_threadpool(work)
 
-    async def scaled(item: Item, side: int, request: Request) -> Response:
+    async def scaled(item: GalleryItem, side: int, request: Request) -> Response:
+        """Reply with a preview of this size, from the cache if it is there."""
         data = await run_in_threadpool(library.cached_preview, item, side)
         data = data or await decoding(request, lambda: library.preview(item, side))
         headers = {"Cache-Control": "private, max-age=3600", "Full-Size": preview.full_size(data)}
         return Response(data, 200, headers, "image/jpeg")
 
-    File = Annotated[Item, Depends(item_of)]
-    View = Annotated[list[Item], Depends(view_of)]
+    File = Annotated[GalleryItem, Depends(item_of)]
+    View = Annotated[list[GalleryItem], Depends(view_of)]
 
     @routes.get("/library")
     def summary(only_media: bool = False) -> Json:
@@ -107,7 +109,7 @@ def router(library: Library) -> APIRouter:
 
     @routes.get("/outline")
     def outline(view: View, folder: str = "", period: str = "", words: str = "") -> Json:
-        """How many files each month has, and how many are no photos or videos."""
+        """Count the view's files in each month, and the files that are no photos or videos."""
         every = view_of(folder, period, words)
         return {
             "months": list(Counter(item.date[:7] for item in view).items()),
@@ -121,7 +123,7 @@ def router(library: Library) -> APIRouter:
     @routes.get("/files/{id}")
     def details(item: File, view: View) -> Json:
         captions = library.captions(item)
-        lossy, info = item.copy.content.lossy if item.copy else None, item.info
+        lossy, info = item.stored.content.lossy if item.stored else None, item.info
         at = view.index(item) if item in view else None
         return {
             **_listed(item),
@@ -143,7 +145,7 @@ def router(library: Library) -> APIRouter:
 
     @routes.get("/files/{id}/screen")
     async def screen(item: File, request: Request, side: int = 1920) -> Response:
-        """At the next of a few sizes, so that screens share what is cached."""
+        """A preview at the next larger of a few sizes, so that screens share what is cached."""
         return await scaled(item, next((s for s in _SCREENS if s >= side), _SCREENS[-1]), request)
 
     @routes.get("/files/{id}/video")
@@ -188,7 +190,7 @@ def router(library: Library) -> APIRouter:
 
     @routes.post("/download")
     async def several(request: Request, view: View) -> Response:
-        """The files of a form's `ids`, or else the whole view."""
+        """Download as a ZIP the files of the form's `ids`, or else the whole view."""
         form = parse_qs((await read_body(request, _LARGEST_FORM)).decode(errors="replace"))
         ids = dict.fromkeys(" ".join(form.get("ids", [])).split())
         items = [await item_of(id) for id in ids] or view
@@ -207,22 +209,25 @@ def router(library: Library) -> APIRouter:
     return routes
 
 
-def _require_lossy(item: Item) -> None:
+def _require_lossy(item: GalleryItem) -> None:
+    """Raise status 422 unless the item is a lossy JPEG, the only kind that can be compared."""
     if item.info.score is None:
         raise HTTPException(422, "it is stored exactly, so there is nothing to compare")
     if not _is_lossy_jpeg(item):
         raise HTTPException(422, "HEIC photos cannot be compared here")
 
 
-def _is_lossy_jpeg(item: Item) -> bool:
-    return bool(item.copy and item.copy.content.lossy and not item.copy.content.lossy.heic)
+def _is_lossy_jpeg(item: GalleryItem) -> bool:
+    return bool(item.stored and item.stored.content.lossy and not item.stored.content.lossy.heic)
 
 
 def _named(path: str) -> Json:
+    """A path's id and last name, as JSON."""
     return {"id": id_of(path), "name": printable(path.rpartition("/")[2])}
 
 
-def _listed(item: Item) -> Json:
+def _listed(item: GalleryItem) -> Json:
+    """The JSON of one file in a listing."""
     info = item.info
     return {
         **_named(item.name),

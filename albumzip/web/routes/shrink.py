@@ -25,6 +25,8 @@ _Optional = BeforeValidator(lambda value: None if value == "" else value)
 
 
 class Error(BaseModel):
+    """The body of a reply that reports an error."""
+
     detail: str
 
 
@@ -58,6 +60,7 @@ _RESPONSES: dict[int | str, dict[str, Any]] = {
 
 
 def router(pool: Pool, max_upload: int) -> APIRouter:
+    """The route /api/shrink, which admits a few requests for each worker and refuses the rest."""
     routes = APIRouter()
     admitted, seconds = 0, 1.0  # requests that hold a place; how long the last one took
 
@@ -118,6 +121,7 @@ def router(pool: Pool, max_upload: int) -> APIRouter:
 
 
 async def _shrunk(data: bytes, profile: Profile, pool: Pool) -> Shrunk:
+    """Check an upload and shrink it on a worker. A failure becomes an HTTP error."""
     if not data.startswith(segments.MAGIC):
         raise HTTPException(415, "the body is not a JPEG" if data else "the body is empty")
     if await run_in_threadpool(segments.pixel_count, data) > _MOST_PIXELS:

@@ -9,6 +9,7 @@ _SECONDS = 120
 
 
 def check_length(request: Request, limit: int) -> None:
+    """Raise status 413 if the request announces a body of more than `limit` bytes."""
     if int(request.headers.get("content-length", 0)) > limit:
         raise _too_large(limit)
 

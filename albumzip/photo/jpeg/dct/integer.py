@@ -1,4 +1,9 @@
-"""The DCT in integers. Floats hold them exactly, so any matrix product gives the same result."""
+"""The DCT in integer arithmetic, which must be bit-exact because archives are decoded with it.
+
+The products run in floating point for speed. Every partial sum is an integer that its float type
+holds exactly, so the result is the same on any processor and in any order of summing. Coefficients
+are in zigzag order.
+"""
 
 from functools import cache
 
@@ -14,7 +19,7 @@ _BLOCKS_AT_A_TIME = 4096
 
 @cache
 def basis() -> Array:
-    """By frequency, then by sample, in 4096ths."""
+    """The 8 by 8 matrix of the one-dimensional DCT, by frequency and sample, in 4096ths."""
     angles = np.outer(np.arange(8), 2 * np.arange(8) + 1) % 32
     angles = np.minimum(angles, 32 - angles)
     return np.where(angles > 8, -1, 1) * np.array(_COSINES)[np.minimum(angles, 16 - angles)]
@@ -22,12 +27,15 @@ def basis() -> Array:
 
 @cache
 def _matrix() -> Array:
-    """In 2048ths, which keeps sums of samples within 2^24."""
+    """The 64 by 64 matrix of the two-dimensional DCT, by coefficient and sample.
+
+    Its unit is 1/2048, which keeps sums over 8-bit samples within float32's exact range of 2^24.
+    """
     return ((np.kron(basis(), basis())[ZIGZAG] + 4096) >> 13).astype(np.float32)
 
 
 def forward(plane: Array) -> Array:
-    """The coefficients of 8-bit samples in eighths, by frequency, row and column."""
+    """The DCT of an 8-bit plane in units of 1/8, by frequency, block row and block column."""
     rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
     samples = plane.reshape(rows, 8, columns, 8).transpose(1, 3, 0, 2).reshape(64, -1)
     sums = (_matrix() @ (samples.astype(np.float32) - 128)).astype(np.int32)
@@ -35,13 +43,13 @@ def forward(plane: Array) -> Array:
 
 
 def inverse(blocks: Array, steps: Array) -> Array:
-    """The 8-bit samples of a component."""
+    """The 8-bit plane of one component, from its quantized blocks (row, column, 64) and steps."""
     rows, columns = blocks.shape[:2]
     plane, band = np.empty((rows, 8, columns, 8), np.uint8), _BLOCKS_AT_A_TIME // columns + 1
     for top in range(0, rows, band):
         values = blocks[top : top + band].reshape(-1, 64) * steps.astype(np.float32)
         values = values.clip(-2047, 2047, out=values)
-        if (np.abs(values) @ np.ones(64, np.float32)).max() >= 1 << 15:  # no real photo's is
+        if (np.abs(values) @ np.ones(64, np.float32)).max() >= 1 << 15:  # beyond any real photo
             values = values.astype(np.float64)
         sums = (values @ _matrix()).astype(np.int32)
         samples = ((sums + (257 << 10)) >> 11).clip(0, 255).astype(np.uint8)
@@ -50,7 +58,7 @@ def inverse(blocks: Array, steps: Array) -> Array:
 
 
 def forward_blocks(plane: Array, blocks: Array) -> None:
-    """The same coefficients as `forward`, into blocks by row and column."""
+    """Write the same coefficients as `forward` into `blocks`, by row, column and frequency."""
     columns = blocks.shape[1]
     band = _BLOCKS_AT_A_TIME // (4 * columns) + 1
     for top in range(0, len(blocks), band):

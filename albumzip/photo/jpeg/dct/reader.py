@@ -1,7 +1,7 @@
-"""The coefficients of sequential and progressive Huffman JPEGs.
+"""Reading the coefficients of sequential and progressive Huffman JPEGs.
 
-Unlike libjpeg, it does not paper over damage. No image library hands out coefficients from
-memory: those that do it at all go through temporary files.
+Unlike libjpeg, this reader does not paper over damage. The image libraries that hand out
+coefficients at all do so only through temporary files.
 """
 
 import numpy as np
@@ -16,12 +16,19 @@ from albumzip.photo.planes import Array
 
 
 def read_spectrum(data: bytes, layout: Layout, checked: bool = True) -> Spectrum:
-    """If it is `checked`, damage that still decodes is a BrokenJpegError too."""
+    """Decode all scans of a JPEG into its quantized coefficients.
+
+    Data that does not decode raises BrokenJpegError. With `checked`, so do traces of damage in data
+    that still decodes.
+    """
     return _read(data, layout, checked)[0]
 
 
 def end_of_scans(data: bytes, layout: Layout) -> int:
-    """Where an image ends that has no end marker. BrokenJpegError if it is cut off."""
+    """The offset at which the image data ends, in a JPEG that has no end marker.
+
+    Raises BrokenJpegError if the image is incomplete.
+    """
     headers = [segment.payload(data) for segment in layout.find(data, SOS)]
     final = sum(h[0] * (h[-2] + 1 - h[-3]) for h in headers if len(h) > 3 and not h[-1] & 15)
     try:
@@ -33,7 +40,7 @@ def end_of_scans(data: bytes, layout: Layout) -> int:
 
 
 def _read(data: bytes, layout: Layout, checked: bool) -> tuple[Spectrum, int]:
-    """With the end of the data that its last scan has used."""
+    """The coefficients of a JPEG, and the offset after the last byte that its last scan uses."""
     frame = layout.frame
     require_readable(frame, len(layout.find(data, SOS)), layout.end)
     factors = frame.sampling if len(frame.sampling) > 1 else ((1, 1),)
@@ -68,6 +75,11 @@ def _read(data: bytes, layout: Layout, checked: bool) -> tuple[Spectrum, int]:
 
 
 def require_readable(frame: Frame, scans: int, size: int) -> None:
+    """Raise UnsuitableError unless a frame is 8-bit, Huffman-coded and within the limits.
+
+    `scans` is the number of the image's scans. `size` is its length in bytes, which must be enough
+    for its pixels.
+    """
     if not frame.is_huffman_dct or frame.precision != 8:
         raise UnsuitableError("not an 8-bit Huffman-coded JPEG")
     if not 0 < frame.pixels <= MAX_PIXELS or len(frame.sampling) > 4 or scans > MAX_SCANS:
@@ -79,6 +91,7 @@ def require_readable(frame: Frame, scans: int, size: int) -> None:
 
 
 def quantization_tables(payload: bytes) -> dict[int, Array]:
+    """The tables of a DQT segment by their numbers, each as 64 steps in zigzag order."""
     tables = {}
     while payload:
         wide = bool(payload[0] >> 4)
@@ -93,7 +106,11 @@ def quantization_tables(payload: bytes) -> dict[int, Array]:
 
 
 def fill_lookups(payload: bytes, lookups: Array) -> None:
-    """From the next 16 bits to the length and symbol of the code that they start with."""
+    """Put the Huffman tables of a DHT segment into `lookups`, in the form that decoding uses.
+
+    `lookups` has four rows for DC tables, then four for AC. A row maps the next 16 bits of a scan
+    to `length << 8 | symbol` of the code that they start with, or to zero if there is none.
+    """
     while payload:
         counts = np.frombuffer(payload[1:17], np.uint8)
         lengths = np.repeat(np.arange(1, len(counts) + 1), counts)
@@ -110,7 +127,22 @@ def fill_lookups(payload: bytes, lookups: Array) -> None:
 def _read_scan(
     header: bytes, coded: bytes, frame: Frame, interval: int, lookups: Array, spectrum: Spectrum
 ) -> Scan:
-    """Decode one scan into the spectrum."""
+    """Decode one scan into `spectrum`, given its SOS payload and its entropy-coded bytes."""
+    components, band, selectors = scan_parameters(header, frame)
+    order, slots = spectrum.scan_order(components)
+    scan = Scan(coded, components, Coding(slots, selectors, lookups, band))
+    if not scan.decode(order, interval or len(order), spectrum.blocks):
+        raise BrokenJpegError("broken JPEG: its image data does not decode")
+    return scan
+
+
+def scan_parameters(
+    header: bytes, frame: Frame
+) -> tuple[list[int], tuple[int, int, int, int], Array]:
+    """From an SOS payload: the scan's components, its Ss, Se, Ah and Al, and its Huffman tables.
+
+    The tables are a DC and an AC row of `fill_lookups` for each component.
+    """
     if len(header) < 6 or len(header) != 4 + 2 * header[0]:
         raise BrokenJpegError("broken JPEG: a scan header has the wrong length")
     components = [frame.component_ids.find(name) for name in header[1:-3:2]]
@@ -121,9 +153,5 @@ def _read_scan(
         raise BrokenJpegError("broken JPEG: a progressive scan is malformed")
     if -1 in components or len(set(components)) < len(components):
         raise BrokenJpegError("broken JPEG: a scan names the wrong components")
-    order, slots = spectrum.scan_order(components)
     selectors = np.array([(byte >> 4 & 3, 4 + (byte & 3)) for byte in header[2:-3:2]])
-    scan = Scan(coded, components, Coding(slots, selectors, lookups, (first, last, high, low)))
-    if not scan.decode(order, interval or len(order), spectrum.blocks):
-        raise BrokenJpegError("broken JPEG: its image data does not decode")
-    return scan
+    return components, (first, last, high, low), selectors

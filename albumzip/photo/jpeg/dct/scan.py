@@ -10,19 +10,26 @@ from albumzip.photo.planes import Array
 
 _RESTART = re.compile(rb"(\xff+[\xd0-\xd7])")
 _OVERRUN = 512  # more bytes than one block can take
-_BLANK = bytes(128)  # as of a lost sector
-_FEW_STRAYS = 16
+_BLANK = bytes(128)  # a run of zeros, such as a lost sector leaves
+_FEW_STRAYS = 16  # bytes after an interval of a progressive scan that are no sign of damage
 _SEQUENTIAL = 0, 63, 0, 0
 
 
 class Coding(NamedTuple):
+    """How one scan is coded: the blocks of an MCU, their Huffman tables, and the band."""
+
     slots: Array  # for each block of an MCU, the place of its component in the scan
-    selectors: Array  # for each of those, its two lookups
-    lookups: Array
+    selectors: Array  # for each component of the scan, its DC and AC rows in `lookups`
+    lookups: Array  # the Huffman tables, from `reader.fill_lookups`
     band: tuple[int, int, int, int]  # the first and last frequency, and the high and low bit
 
 
 class Scan:
+    """The data of one scan, split at its restart markers and with the stuffed zeros removed.
+
+    `length` and `is_damaged` apply only after `decode` has succeeded.
+    """
+
     def __init__(self, coded: bytes, components: list[int], coding: Coding) -> None:
         self.components, self._coding = components, coding
         self._stuffed = _RESTART.split(coded)
@@ -32,6 +39,11 @@ class Scan:
         self._stops: list[int] = []  # the bit after each interval
 
     def decode(self, order: Array, interval: int, blocks: Array) -> bool:
+        """Decode the scan into `blocks`, and return False if its data is invalid or too short.
+
+        `order` has the block numbers of one MCU in each row, and `interval` is the number of MCUs
+        between restart markers.
+        """
         stream, stops = np.frombuffer(self._data, np.uint8), np.zeros(len(order), np.int64)
         if (len(self._starts) - 1) * interval < len(order) or not _decode(
             stream, self._starts, interval, order, self._coding, blocks, stops
@@ -42,16 +54,17 @@ class Scan:
 
     @property
     def length(self) -> int:
-        """The bytes of the file that decoding has used."""
+        """The number of the file's bytes that decoding used, with stuffing and restart markers."""
         last = len(self._stops) - 1
         used = self._data[self._starts[last] // 8 : (self._stops[-1] + 7) // 8]
         return sum(map(len, self._stuffed[: 2 * last])) + len(used) + used.count(255)
 
     def is_damaged(self, is_open: bool) -> bool:
-        """No marker ends a scan that `is_open`, so any data may follow it.
+        """Whether the decoded scan shows traces of damage: a run of zeros, or data left over.
 
-        Huffman codes fall back into step after damage, but with another number of blocks. Too
-        few do not decode. Too many are left over, where a careless encoder leaves a few bytes.
+        Huffman codes fall back into step after damage, but with another number of blocks. Too few
+        do not decode. Too many are left over, whereas a careless encoder leaves only a few bytes.
+        No marker ends a scan that `is_open`, so any data may follow it.
         """
         data, last = self._data, len(self._stops) - 1
         is_sequential, used = self._coding.band == _SEQUENTIAL, (self._stops[-1] + 7) // 8
@@ -67,7 +80,9 @@ class Scan:
             if data[stop // 8] & spare not in (0, spare):
                 return True
             if is_sequential and number == last:
-                return self._goes_on(stop, end) or (not is_open and len(self._starts) > last + 2)
+                return self._has_more_mcus(stop, end) or (
+                    not is_open and len(self._starts) > last + 2
+                )
             if (is_sequential or len(rest) > _FEW_STRAYS) and not (is_open and number == last):
                 return True
         return False
@@ -76,8 +91,8 @@ class Scan:
         """Whether a run of zero bits is how these tables write blocks that are all alike."""
         return not (self._coding.lookups[self._coding.selectors, 0] & 255).any()
 
-    def _goes_on(self, start: int, end: int) -> bool:
-        """Whether these bits are whole MCUs, up to the padding of their last byte."""
+    def _has_more_mcus(self, start: int, end: int) -> bool:
+        """Whether the bits from `start` to `end` decode as whole MCUs, followed only by padding."""
         count = min((end - start) // 4 + 1, 1 << 20)
         order, stops = (
             np.zeros((count, len(self._coding.slots)), np.int32),
@@ -91,6 +106,7 @@ class Scan:
 
 @inlined
 def _bits(stream: Array, at: int, count: int) -> int:
+    """The `count` bits, at most 17, that start at bit position `at`."""
     byte = at >> 3
     window = np.int64(stream[byte]) << 16 | np.int64(stream[byte + 1]) << 8 | stream[byte + 2]
     return int(window >> (24 - (at & 7) - count) & ((1 << count) - 1))
@@ -98,6 +114,7 @@ def _bits(stream: Array, at: int, count: int) -> int:
 
 @inlined
 def _signed(stream: Array, at: int, count: int) -> int:
+    """The signed value that `count` extra bits at bit position `at` stand for."""
     value = _bits(stream, at, count)
     return value if 2 * value >= 1 << count else value + 1 - (1 << count)
 
@@ -112,9 +129,14 @@ def _decode(
     blocks: Array,
     stops: Array,
 ) -> bool:
-    """A sequential scan is read as a first progressive pass over all 64 coefficients.
+    """Decode a scan into `blocks`, and return False at an invalid code or an overrun.
 
-    `stops` gets the bit after each MCU.
+    `stream` holds the unstuffed intervals end to end, followed by `_OVERRUN` spare bytes, because
+    the end is checked only after each block. `starts` has the first bit of each interval, and the
+    end of the last. `blocks` has 64 zigzag coefficients in a row, and `order` the block numbers of
+    one MCU in a row. `stops` gets the bit position after each MCU.
+
+    A sequential scan is read as a first progressive pass over all 64 coefficients.
     """
     slots, selectors, lookups, (first, last, high, low) = coding
     previous = np.zeros(4, np.int64)

@@ -17,7 +17,10 @@ ZIGZAG = np.array(
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Each component is padded to whole MCUs. Coefficients and steps are in zigzag order."""
+    """The quantized DCT coefficients of a JPEG image, with their quantization steps.
+
+    Each component is padded to whole MCUs. Coefficients and steps are in zigzag order.
+    """
 
     width: int
     height: int
@@ -27,17 +30,22 @@ class Spectrum:
 
     @classmethod
     def blank(cls, width: int, height: int, factors: Factors) -> "Spectrum":
+        """A spectrum of this size and sampling, whose coefficients are zero and steps one."""
         count = sum(rows * columns for rows, columns in grids(width, height, factors))
         steps = np.ones((len(factors), 64))
         return cls(width, height, factors, np.zeros((count, 64), np.int16), steps)
 
     @property
     def components(self) -> list[Array]:
-        """Views of the blocks, by row and column."""
+        """A writable view of each component's blocks, by row, column and frequency."""
         return self._split(self.blocks)
 
     def scan_order(self, components: Sequence[int]) -> tuple[Array, Array]:
-        """Block numbers with one MCU per row, and which of the components each column is of."""
+        """The order in which a scan of these components visits the blocks.
+
+        The first array has the block numbers of one MCU in each row. The second gives, for each of
+        its columns, the place of that block's component in `components`.
+        """
         numbers = self._split(np.arange(len(self.blocks), dtype=np.int32))
         if len(components) == 1:  # such a scan leaves out the padding
             (across, down), (most_across, most_down) = self.factors[components[0]], self.largest
@@ -53,7 +61,7 @@ class Spectrum:
         return np.hstack(parts), np.repeat(range(len(parts)), [part.shape[1] for part in parts])
 
     def part(self, rows: Array, columns: Array) -> "Spectrum":
-        """The MCUs in these rows and columns, as one image."""
+        """A smaller image made of the MCUs in these rows and columns."""
         (tall, wide), parts = self.units, []
         for (across, down), component in zip(self.factors, self.components, strict=True):
             units = component.reshape(tall, down, wide, across, 64)
@@ -63,14 +71,16 @@ class Spectrum:
 
     @property
     def units(self) -> tuple[int, int]:
-        """The rows and columns of MCUs."""
+        """The number of rows and of columns of MCUs."""
         return -(-self.height // (8 * self.largest[1])), -(-self.width // (8 * self.largest[0]))
 
     @property
     def largest(self) -> tuple[int, int]:
+        """The largest horizontal and vertical sampling factors: an MCU's size in blocks."""
         return max(across for across, _ in self.factors), max(down for _, down in self.factors)
 
     def _split(self, flat: Array) -> list[Array]:
+        """Cut an array with one row per block into a view for each component, by row and column."""
         views, start = [], 0
         for rows, columns in grids(self.width, self.height, self.factors):
             part = flat[start : start + rows * columns]
@@ -80,7 +90,7 @@ class Spectrum:
 
 
 def grids(width: int, height: int, factors: Factors) -> list[tuple[int, int]]:
-    """The rows and columns of blocks in each component."""
+    """The number of rows and of columns of blocks in each component, padded to whole MCUs."""
     columns = -(-width // (8 * max(across for across, _ in factors)))
     rows = -(-height // (8 * max(down for _, down in factors)))
     return [(rows * down, columns * across) for across, down in factors]

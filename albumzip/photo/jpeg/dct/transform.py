@@ -1,4 +1,4 @@
-"""From pixels to coefficients and back, where a change of size or sampling needs it."""
+"""The DCT in floating point, for changes of size or sampling. No decoder depends on its bits."""
 
 import cv2
 import numpy as np
@@ -23,20 +23,24 @@ _TO_YCBCR = np.array(
 
 
 def forward(plane: Array) -> Array:
-    """The blocks of a plane of samples around zero, whose sides are multiples of 8."""
+    """The DCT of a plane, by block row, block column and zigzag frequency.
+
+    The samples must be centred on zero, and the plane's sides multiples of 8.
+    """
     rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
     samples = plane.reshape(rows, 8, columns, 8).swapaxes(1, 2).reshape(-1, 64)
     return (samples @ _BASIS.T).reshape(rows, columns, 64)
 
 
 def inverse(blocks: Array, steps: Array) -> Array:
+    """The plane of samples, centred on zero, that quantized blocks and their steps stand for."""
     rows, columns = blocks.shape[:2]
     samples = (blocks.reshape(-1, 64) * steps.astype(np.float32)) @ _BASIS
     return samples.reshape(rows, columns, 8, 8).swapaxes(1, 2).reshape(rows * 8, columns * 8)
 
 
 def from_rgb(rgb: Array, grey: bool = False) -> Spectrum:
-    """Finely quantized, with full chroma."""
+    """The finely quantized coefficients of RGB pixels, in YCbCr 4:4:4 or in grey."""
     spectrum = Spectrum.blank(rgb.shape[1], rgb.shape[0], GREY if grey else FULL_CHROMA)
     spectrum.steps[:] = _FINE_STEP
     rows, columns = spectrum.components[0].shape[:2]
@@ -49,13 +53,13 @@ def from_rgb(rgb: Array, grey: bool = False) -> Spectrum:
 
 
 def can_halve(spectrum: Spectrum) -> bool:
-    """Whether it has more chroma than 4:2:0, on a grid that 4:2:0 is part of."""
+    """Whether the sampling is 4:4:4, 4:2:2 or 4:4:0, which `with_half_chroma` can reduce."""
     luma, *chroma = spectrum.factors
     return chroma == [(1, 1)] * 2 and luma in ((1, 1), (2, 1), (1, 2))
 
 
 def with_half_chroma(spectrum: Spectrum) -> Spectrum:
-    """As 4:2:0. The luma coefficients stay as they are."""
+    """The image with its chroma scaled down to 4:2:0. The luma coefficients stay as they are."""
     halved = Spectrum.blank(spectrum.width, spectrum.height, HALF_CHROMA)
     halved.steps[0], halved.steps[1:] = spectrum.steps[0], _FINE_STEP
     luma, target = spectrum.components[0], halved.components[0]

@@ -1,0 +1,8 @@
+"""The first stage: deciding what in a source is new, and reading it.
+
+`remembered` completes the settings, and `files` walks the source and yields the work. `statuses`
+spares it reading unchanged files, and `already_stored` tells which bytes the archive has.
+`duplicates` finds JPEGs whose image is stored, with `format1` for the oldest packs. Where a name
+has other bytes, `edits` judges them with the help of `differences`, and `placement` records the
+verdict.
+"""

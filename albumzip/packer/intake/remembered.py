@@ -1,0 +1,134 @@
+"""The settings of a run: what the user said, and for the rest what the archive remembers."""
+
+from dataclasses import replace
+from operator import attrgetter
+
+from msgspec import structs
+
+from albumzip.archive.catalog import Catalog
+from albumzip.archive.escaping import escape_path, unescape_path
+from albumzip.archive.reasons import Cause
+from albumzip.archive.records import RunSettings
+from albumzip.errors import DamageError
+from albumzip.settings import Floor, Metric, Request
+
+
+def completed(request: Request, catalog: Catalog) -> tuple[Request, list[str]]:
+    """Fill in what a request leaves open from the archive's remembered settings.
+
+    Returns the request, and sentences that tell the user what the settings came to. If no quality
+    is given or known and the archive has problems, the run is exact, and that is not remembered.
+    """
+    remembered = _with_missing(catalog.remembered or _inferred(catalog), catalog)
+    settings, origin = request.settings, ""
+    if not request.says_quality and remembered:
+        settings = replace(settings, exact=remembered.quality is None, floor=_floor(remembered))
+        origin = " The archive remembers this."
+    elif not request.says_quality and catalog.problems:
+        request = replace(request, once=True)
+        settings, origin = replace(settings, exact=True), " A missing pack may have asked for it."
+    notes = [f"This mode is exact: every byte is kept.{origin}"]
+    if not settings.exact:
+        notes = [
+            f"This mode is lossy: each JPEG keeps {settings.floor}, but not its bytes.{origin} "
+            "Use --exact to keep every byte."
+        ]
+    asked = (
+        bool(remembered and remembered.lossy_heic)
+        if request.lossy_heic is None
+        else request.lossy_heic
+    )
+    settings = replace(settings, lossy_heic=asked and not settings.exact)
+    if settings.lossy_heic:
+        origin = ", as the archive remembers" if request.lossy_heic is None else ""
+        notes.append(f"HEIC photos are coded lossily too{origin}. --no-lossy-heic ends that.")
+    elif request.lossy_heic:
+        notes.append("That holds for HEIC photos too: --lossy-heic needs a --quality here.")
+    exclude = remembered_excludes(catalog) if request.exclude is None else request.exclude
+    if exclude:
+        origin = ", as the archive remembers" if request.exclude is None else ""
+        notes.append(f"Leaving out {listed(exclude)}{origin}.")
+    parity = (remembered or RunSettings()).parity if request.parity is None else request.parity
+    if parity != RunSettings().parity and request.parity is None:
+        notes.append(f"Parity is {parity:g}%, as the archive remembers.")
+    return replace(request, settings=settings, exclude=exclude, parity=parity), notes
+
+
+def is_remembered(settings: RunSettings, catalog: Catalog) -> bool:
+    """Whether the archive remembers these settings already.
+
+    Strategy and effort cost no quality and are not inherited, so they do not count.
+    """
+    lasting = attrgetter("quality", "metric", "exclude", "parity", "lossy_heic")
+    return bool(catalog.remembered) and lasting(catalog.remembered) == lasting(settings)
+
+
+def remembered_excludes(catalog: Catalog) -> tuple[str, ...]:
+    """The exclude patterns that the archive remembers, unescaped. Empty if it has none."""
+    return tuple(map(unescape_path, catalog.remembered.exclude)) if catalog.remembered else ()
+
+
+def listed(patterns: tuple[str, ...]) -> str:
+    """The first few exclude patterns for a message, and how many more there are."""
+    more = f" and {len(patterns) - 8} more" if len(patterns) > 8 else ""
+    return ", ".join(patterns[:8]) + more
+
+
+def recorded(request: Request) -> RunSettings:
+    """A completed request's settings, as a run's record stores them."""
+    settings = request.settings
+    return RunSettings(
+        quality=None if settings.exact else float(settings.floor.threshold),
+        metric=(Floor() if settings.exact else settings.floor).metric.value,
+        strategy=settings.strategy.value,
+        effort=settings.effort.value,
+        exclude=tuple(map(escape_path, request.exclude or ())),
+        parity=float(request.parity or 0),
+        once=request.once,
+        lossy_heic=settings.lossy_heic,
+    )
+
+
+def _floor(remembered: RunSettings) -> Floor:
+    """The floor of remembered settings. For exact ones it is the default floor.
+
+    Raises DamageError if the metric is unknown.
+    """
+    if remembered.metric not in tuple(Metric):
+        raise DamageError(f"the archive remembers an unknown metric: {remembered.metric}")
+    return (
+        Floor()
+        if remembered.quality is None
+        else Floor(remembered.quality, Metric(remembered.metric))
+    )
+
+
+def _inferred(catalog: Catalog) -> RunSettings | None:
+    """Guess an archive's settings from its newest photo that shows them, or return None.
+
+    Format 1 has no record of settings, and a backup leaves none.
+    """
+    for entry in reversed(catalog.entries):
+        stored = catalog.best(entry.content)
+        if stored and stored.content.cause == Cause.ASKED_EXACT:
+            return RunSettings()
+        if stored and (lossy := stored.content.lossy):
+            metric, threshold = lossy.asked or (Metric.SSIMULACRA2.value, lossy.floor)
+            return RunSettings(threshold, metric)
+    return None
+
+
+def _with_missing(remembered: RunSettings | None, catalog: Catalog) -> RunSettings | None:
+    """The remembered settings, with the quality of a newer run whose pack is missing, if any.
+
+    The ledger knows the metric and quality that such a run asked for, and no more.
+    """
+    lines = [line for line in catalog.inventory.lines_out_of_reach if line.asked]
+    newest = max(lines, key=attrgetter("tick"), default=None)
+    known = (run.tick for run in catalog.snapshots.runs.values() if not run.settings.once)
+    if not newest or not newest.asked or newest.tick <= max(known, default=0):
+        return remembered
+    metric, quality = newest.asked
+    return structs.replace(
+        remembered or RunSettings(), metric=metric, quality=quality, lossy_heic=False
+    )

@@ -1,1 +1,0 @@
-"""A slow decoder of the learned coder, written from docs/coder.md. It imports no albumzip."""
