@@ -76,6 +76,7 @@ class FileInfo:
     shares_image: bool = False
     restored_bytes: int | None = None
     taken: str | None = None
+    offloaded: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class PackSettings:
     exclude: list[str]
     parity: float
     lossy_heic: bool = False
+    exact_for: list[str] = field(default_factory=list)
+    exact_rating: int | None = None
 
 
 @dataclass(frozen=True)
@@ -122,10 +125,27 @@ class Report:
 
 
 @dataclass
+class KindTotals:
+    """The files of one kind, such as "JPEG" or "video", that are all lossy or all exact.
+
+    `with_parent` counts those that are stored as differences from a similar photo, and `copies`
+    those whose bytes or image the archive held already.
+    """
+
+    kind: str
+    lossy: bool
+    files: int = 0
+    original_bytes: int = 0
+    stored_bytes: int = 0
+    with_parent: int = 0
+    copies: int = 0
+
+
+@dataclass
 class PackReport(Report):
     """The outcome of `pack`.
 
-    `files`, the bytes, the methods and the score are of the files added.
+    `files`, the bytes, the methods, the kinds and the score are of the files added.
     """
 
     archive: Path = field(default_factory=Path)
@@ -141,6 +161,25 @@ class PackReport(Report):
     settings: PackSettings | None = None
     would_add: list[str] = field(default_factory=list)
     exact_reasons: dict[str, int] = field(default_factory=dict)
+    kinds: list[KindTotals] = field(default_factory=list)
+
+
+@dataclass
+class OffloadReport(PackReport):
+    """The outcome of `offload`. The fields of a PackReport tell what it added to the archive.
+
+    `deleted` lists the originals that were deleted, and `lossy` counts those of them that do not
+    come back byte for byte. `kept` has the files that stay, each with the reason. `freed_bytes` is
+    the size of the originals, less what the archive grew by on their drive. In a dry run, and for
+    `confirm`, these fields tell what is expected.
+    """
+
+    copies: list[Path] = field(default_factory=list)
+    deleted: list[str] = field(default_factory=list)
+    deleted_bytes: int = 0
+    freed_bytes: int = 0
+    lossy: int = 0
+    kept: list[Problem] = field(default_factory=list)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Reading text that people type: files in any editor's encoding, and sizes with units."""
+"""Text that people type or read: files in any editor's encoding, and sizes with units."""
 
 import codecs
 import re
@@ -30,3 +30,12 @@ def byte_count(text: str) -> int:
         raise AlbumzipError(f"{text}: a fraction needs a unit, as in 1.5MB")
     power = " kmgt".index(unit or " ")
     return int(Fraction(number) * (1024 if is_binary else 1000) ** power)
+
+
+def size(count: float) -> str:
+    """A number of bytes as text in decimal units, such as "1.5 MB"."""
+    for unit in ("B", "kB", "MB", "GB"):
+        if abs(count) < 999.95:
+            return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
+        count /= 1000
+    return f"{count:.2f} TB"

@@ -16,6 +16,7 @@ import typer
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError
 from albumzip.reports import ExtractReport, Report
+from albumzip.text import size as size
 
 
 def prepare_streams() -> None:
@@ -47,15 +48,6 @@ class LogHandler(logging.Handler):
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
             say(message)
-
-
-def size(count: float) -> str:
-    """A number of bytes as text in decimal units, such as "1.5 MB"."""
-    for unit in ("B", "kB", "MB", "GB"):
-        if abs(count) < 999.95:
-            return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
-        count /= 1000
-    return f"{count:.2f} TB"
 
 
 def counted(count: int, noun: str) -> str:
