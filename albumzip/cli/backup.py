@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from albumzip.cli import output, pack
+from albumzip.cli import output
 from albumzip.cli.help import Command
 from albumzip.cli.options import AsJson, Exclude, ExcludeFrom, Jobs, Overwrite, exclusions
 from albumzip.cli.progress import progress_bar
+from albumzip.cli.summary import summary
 from albumzip.disk.excludes import Excludes
 from albumzip.errors import AlbumzipError
 from albumzip.packer.intake.remembered import listed
@@ -125,7 +126,7 @@ def run(
     with progress_bar("Packing", plain=True) as progress, open_pool(jobs) as pool:
         request = Request(settings, says_quality=True, exclude=excludes.patterns)
         report = staging.stage(source, archive, request, allow_empty, pool, progress, take_snapshot)
-    lines = pack.summary(replace(report, snapshot=None))  # the tool has snapshots of its own
+    lines = summary(replace(report, snapshot=None))  # the tool has snapshots of its own
     if report.ok:
         used = output.size(sum(path.stat().st_size for path in report.archive.glob("*/*")))
         lines.append(f"The staging archive takes {used} of disk space.")

@@ -38,7 +38,7 @@ def run(
         report = albumzip.open_archive(archive).compact(
             accept_loss=accept_loss, now=now, upgrade=upgrade, jobs=jobs, progress=progress
         )
-    lines = [f"Freed {output.size(report.freed_bytes)}."]
+    lines = [f"Freed {output.size(report.freed_bytes) if report.freed_bytes else 'nothing'}."]
     if report.set_aside_bytes:
         lines.append(f"{output.size(report.set_aside_bytes)} of old packs are set aside.")
     output.finish(report, lines, as_json)

@@ -1,19 +1,23 @@
 """albumzip estimate"""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from albumzip.cli import output
+from albumzip.cli import output, words
 from albumzip.cli.options import AsJson, Exclude, ExcludeFrom, Jobs, exclusions
 from albumzip.cli.progress import progress_bar
 from albumzip.disk.excludes import Excludes
 from albumzip.workers.opening import open_pool
 
+if TYPE_CHECKING:
+    from albumzip.operations.estimate import EstimateReport
+
 EXAMPLES = "estimate ~/Photos"
 
-_ROW = "{:<25}  {:>9}  {:>5}  {:>10}"
+_ROW = "{:<25}  {:>9}  {:>5}  {:>7}  {}"
 
 
 def run(
@@ -30,26 +34,35 @@ def run(
     from albumzip.operations import estimate
 
     excludes = Excludes(exclusions(exclude, exclude_from) or ())
-    with progress_bar("Sampling", in_bytes=False) as progress, open_pool(jobs) as pool:
+    with (
+        progress_bar("Sampling", in_bytes=False, keeps_work=False) as progress,
+        open_pool(jobs) as pool,
+    ):
         report = estimate.estimate(source, samples, excludes, pool, progress)
+    if not report.files:
+        output.finish(report, [f"There are no files in {source}."], as_json)
     if not as_json:
-        print(_ROW.format("mode", "size", "share", "time"))
-        modes = [
-            "--exact" if e.quality is None else f"--quality {e.quality:g}" for e in report.estimates
-        ]
-        pairs = list(zip(modes, report.estimates, strict=True))
-        rows = [(mode, each.stored_bytes, each.seconds) for mode, each in pairs]
-        rows += [
-            (f"{mode} --lossy-heic", each.lossy_heic_bytes, each.lossy_heic_seconds or 0)
-            for mode, each in pairs
-            if each.lossy_heic_bytes
-        ]
-        for mode, size, seconds in rows:
-            share = f"{size / max(report.original_bytes, 1):.0%}"
-            print(_ROW.format(mode, output.size(size), share, _time(seconds)))
+        print(*_table(report), sep="\n")
     whole = f"{output.counted(report.files, 'file')} ({output.size(report.original_bytes)})"
-    line = f"From {report.sampled} of {whole}, for {output.counted(report.jobs, 'worker')}."
+    workers = output.counted(report.jobs, "worker")
+    line = f"Estimated by trying {report.sampled:,} of {whole}. The times are for {workers}."
     output.finish(report, [line], as_json)
+
+
+def _table(report: "EstimateReport") -> Iterator[str]:
+    """The lines of a table with the size, time and result of each way to pack."""
+
+    def row(flags: str, quality: float | None, size: int, seconds: int) -> str:
+        saved = f"{words.percent_saved(report.original_bytes, size)}%"
+        result = words.EXACT if quality is None else f"{words.LOSSY}: {words.looks(quality)}"
+        return _ROW.format(flags, output.size(size), saved, _time(seconds), result)
+
+    yield _ROW.format("pack with", "archive", "saved", "time", "photos come back")
+    for each in report.estimates:
+        flags = "--exact" if each.quality is None else f"--quality {each.quality:g}"
+        yield row(flags, each.quality, each.stored_bytes, each.seconds)
+        if size := each.lossy_heic_bytes:
+            yield row(f"{flags} --lossy-heic", each.quality, size, each.lossy_heic_seconds or 0)
 
 
 def _time(seconds: int) -> str:

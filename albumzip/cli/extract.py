@@ -58,7 +58,11 @@ def run(
     jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write files back, with their metadata and dates."""
+    """Write files back, with their metadata and dates.
+
+    A restored JPEG is about as large as its original. For small files, see shrink and
+    --format heic.
+    """
     if output.is_standard_output(folder, as_json):
         catalog = Catalog.read(Store.open(archive))
         choice = FileChoice(

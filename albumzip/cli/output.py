@@ -55,17 +55,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def saving(before: int, after: int) -> str:
-    """A sentence that gives both sizes in bytes and what was saved."""
-    saved = f"saved {size(before - after)} ({1 - after / max(before, 1):.0%})"
-    return f"{size(before)} became {size(after)}: {saved if after < before else 'saved nothing'}."
-
-
-def methods(counts: Iterable[tuple[str, int]]) -> str:
-    """A sentence that gives the number of files for each method."""
-    return f"Methods: {', '.join(f'{count:,} {name}' for name, count in counts)}."
-
-
 def finish(report: Report, summary: list[str], as_json: bool = False) -> NoReturn:
     """Print the report, and exit with the status that it calls for."""
     for label, problems in (("warning", report.warnings), ("error", report.failures)):
@@ -80,7 +69,7 @@ def finish(report: Report, summary: list[str], as_json: bool = False) -> NoRetur
 
 def written(report: ExtractReport, folder: Path) -> list[str]:
     """The summary's lines on how many files were written to the folder, and how many were kept."""
-    lines = [f"Wrote {counted(report.files, 'file')} to {folder}."]
+    lines = [f"Wrote {counted(report.files, 'file') if report.files else 'nothing'} to {folder}."]
     if report.kept:
         lines.append(f"Kept {counted(report.kept, 'existing file')}; --overwrite replaces them.")
     return lines

@@ -53,17 +53,20 @@ class Status:
 
 
 @contextmanager
-def progress_bar(title: str, plain: bool = False, in_bytes: bool = True) -> Iterator[Progress]:
+def progress_bar(
+    title: str, plain: bool = False, in_bytes: bool = True, keeps_work: bool = True
+) -> Iterator[Progress]:
     """Yield a Progress that is shown on standard error. Ctrl-C ends in a message and status 130.
 
     `plain` prints lines in place of a bar, for when another program may write to the terminal or
-    ask for a password.
+    ask for a password. `keeps_work` is False for a command that must start again if it is stopped.
     """
     try:
         with (_bar if sys.stderr.isatty() and not plain else _lines)(title) as show:
             yield Status(show, in_bytes)
     except KeyboardInterrupt:
-        say("Interrupted. What was finished is kept; run the command again to go on.")
+        kept = "What was finished is kept; run the command again to go on."
+        say(f"Interrupted. {kept if keeps_work else 'Nothing was changed.'}")
         raise typer.Exit(130) from None
 
 

@@ -28,8 +28,9 @@ def run(
     """
     with progress_bar("Repairing") as progress:
         report = albumzip.open_archive(archive).repair(other, parity=parity, progress=progress)
-    mended, protected = (output.counted(n, "pack") for n in (report.files, report.protected))
-    lines = [f"Mended {mended}, and wrote parity for {protected}."]
+    lines = [f"Mended {output.counted(report.files, 'pack') if report.files else 'nothing'}."]
+    if report.protected:
+        lines.append(f"Wrote repair data (parity) for {output.counted(report.protected, 'pack')}.")
     if not report.ok:
         lines.append(f"Damage is left. {output.last_resort(archive)}")
     output.finish(report, lines, as_json)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import albumzip
 from albumzip import SnapshotInfo
-from albumzip.cli import output
+from albumzip.cli import output, words
 from albumzip.cli.options import ArchivePath, AsJson
 from albumzip.disk.names import printable
 from albumzip.reports import Report
@@ -36,6 +36,8 @@ def _row(info: SnapshotInfo) -> str:
     time = f"{datetime.fromisoformat(info.time).astimezone():%Y-%m-%d %H:%M}"
     quality = "exact" if info.settings.exact else f"{info.settings.quality:g}"
     source = f"{info.host}:{info.source}" + (f" -> {info.into}" if info.into else "")
+    if rules := " ".join(words.exact_flags(info.settings)):
+        source += f"  ({rules})"
     source += "" if info.complete else "  (incomplete)"
     size = output.size(info.original_bytes)
     return _ROW.format(info.number, time, f"{info.files:,}", size, quality, printable(source))

@@ -61,7 +61,7 @@ def run(
             raise AlbumzipError("a copy has changed meanwhile; run sync again")
         return True
 
-    with progress_bar("Copying") as progress:
+    with progress_bar("Copying", keeps_work=not dry_run) as progress:
         report = sync(dry_run=dry_run, confirm=confirm, progress=progress)
     lines = list(_removals(report, archive, other, "would remove", None)) if dry_run else []
     output.finish(report, [*lines, *_summary(report, archive, other, dry_run)], as_json)

@@ -37,7 +37,10 @@ def run(
 
     base, path = profiles.resolve(None, profile), profiles.destination(name, overwrite)
     how = tune.Annealing(photos, start, rule, iterations)
-    with progress_bar("Tuning", in_bytes=False) as progress, open_pool(jobs) as pool:
+    with (
+        progress_bar("Tuning", in_bytes=False, keeps_work=False) as progress,
+        open_pool(jobs) as pool,
+    ):
         report = tune.tune(source, base, path, how, pool, progress)
     lines = [
         f"On {output.counted(report.files, 'photo')}, the tables save {report.saving:.1%} of the "

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import albumzip
-from albumzip.cli import output
+from albumzip.cli import output, words
 from albumzip.cli.options import (
     ArchivePath,
     AsJson,
@@ -34,7 +34,8 @@ def run(
         typer.Option(metavar="SOURCE", help="Also check that it holds every file of this folder."),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Check every stored byte, and decode nothing.")
+        bool,
+        typer.Option("--quick", help="Check every stored byte. Decode only what may be damaged."),
     ] = False,
     sample: Annotated[
         str | None,
@@ -48,7 +49,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Decode everything and check it against its hashes."""
-    with progress_bar("Verifying") as progress:
+    with progress_bar("Verifying", keeps_work=False) as progress:
         report = albumzip.open_archive(archive).verify(
             against,
             into=into,
@@ -60,10 +61,7 @@ def run(
             scheduler=scheduler,
             progress=progress,
         )
-    exact = report.files - report.lossy
-    lines = [
-        f"{output.counted(report.files, 'file')} sound: {report.lossy:,} lossy, {exact:,} exact."
-    ]
+    lines = [_undamaged(report)]
     if not report.ok:
         advice = f" Do not delete {against}." if against else ""
         lines.append(f"Found {output.counted(len(report.failures), 'problem')}.{advice}")
@@ -77,6 +75,14 @@ def run(
             )
         lines.append(verdict + caveat)
     output.finish(report, [*lines, *_advice(report, archive), _which_check(report)], as_json)
+
+
+def _undamaged(report: albumzip.VerifyReport) -> str:
+    """The first line, which says how many files passed, and how they come back."""
+    if not report.files:
+        return "There is no file to check." if report.ok else "No undamaged file was found."
+    passed = "1 file is" if report.files == 1 else f"{report.files:,} files are"
+    return f"{passed} undamaged: {words.how_kept(report.files, report.lossy)}."
 
 
 def _percentage(text: str) -> float:
@@ -104,7 +110,8 @@ def _advice(report: albumzip.VerifyReport, archive: Path) -> Iterator[str]:
     if report.repairable:
         yield f"{'Some of the' if report.unrepairable else 'The'} damage can be repaired: {command}"
     elif report.unprotected and not report.unrepairable:
-        yield f"No parity guards {output.counted(report.unprotected, 'pack')}. To add it: {command}"
+        packs = output.counted(report.unprotected, "pack")
+        yield f"There is no repair data (parity) for {packs}. To add it: {command}"
     if report.unrepairable:
         what = "The rest" if report.repairable else "The damage"
         yield f"{what} cannot be repaired from this archive alone. {output.last_resort(archive)}"

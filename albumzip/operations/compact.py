@@ -1,6 +1,5 @@
 """Freeing the space of what was removed or superseded."""
 
-import shutil
 import time
 from collections.abc import Callable, Set
 from datetime import date
@@ -15,7 +14,9 @@ from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.retention import Remainder, remainders
 from albumzip.archive.rewriting import Recode, absorb
 from albumzip.archive.writer import Writer
+from albumzip.disk.room import free_bytes
 from albumzip.errors import AlbumzipError, DamageError
+from albumzip.operations.compact_room import fits, kept_bytes, least_room, require_room_to_compact
 from albumzip.operations.upgrade import has_lepton, upgraded
 from albumzip.reports import CompactReport, Problem, Progress, Report, no_progress
 from albumzip.workers.pool import Pool
@@ -35,7 +36,8 @@ def compact(
 
     `accept_loss` gives up missing packs, and the contents that no file has. `skip_grace` deletes
     old packs at once, even if another copy of the archive may need them. With the workers
-    `upgrade_on`, Lepton data is coded again.
+    `upgrade_on`, Lepton data is coded again. If the free space plainly will not do, AlbumzipError
+    is raised before any pack is written.
     """
     gate.give_true_names(writer)
     catalog, store = writer.catalog, writer.store
@@ -50,7 +52,9 @@ def compact(
     before, reason = store.size(), None if skip_grace else grace.why_shared(store, catalog)
     compaction = _Compaction(writer, report, has_grace=bool(reason), accept_loss=accept_loss)
     compaction.upgrade_on = upgrade_on
-    compaction.run(is_suspect=cache(lambda pack: not pack.is_intact()), progress=progress)
+    is_suspect = cache(lambda pack: not pack.is_intact())
+    compaction.require_room(is_suspect)
+    compaction.run(is_suspect, progress=progress)
     report.freed_bytes = max(before - store.size(), 0)
     report.failures += writer.catalog.problems if catalog.inventory.unreadable_current else []
     if reason and (waiting := writer.catalog.inventory.set_aside):
@@ -106,6 +110,22 @@ class _Compaction:
         """Whether a pack may be deleted as soon as it is replaced."""
         return not self._has_grace or grace.freed_from(self._catalog, name) <= time.time()
 
+    def require_room(self, is_suspect: Callable[[Pack], bool]) -> None:
+        """Raise AlbumzipError if there is plainly too little free space, even for rounds.
+
+        No pack is read unless the manifests say so. Damaged packs and Lepton data then count for
+        nothing, because it is unknown how much of them will be written.
+        """
+        self._writer.discard()  # what a stopped run has staged takes room
+        store = self._writer.store
+        if (free := free_bytes(store.root)) is None or store.size() <= free:
+            return
+        plan = self._plan(lambda _: False, set())
+        if least_room(plan, self.is_due) > free:
+            known = [each for each in plan if not is_suspect(each.pack)]
+            known = [each for each in known if not (self.upgrade_on and has_lepton(each.pack))]
+            require_room_to_compact(store.root, known, self.is_due)
+
     def run(
         self,
         is_suspect: Callable[[Pack], bool],
@@ -122,9 +142,7 @@ class _Compaction:
         while True:
             self._catalog, self._pending = self._writer.catalog, PendingPack()
             self._old, self._new = set(), []
-            wanted = self._catalog.named | (self._catalog.strays - self._expendable)
-            plan = remainders(self._catalog, wanted, is_suspect, undecodable)
-            plan = [each for each in plan if self._must_go(each, is_suspect)]
+            plan = self._plan(is_suspect, undecodable)
             plan = [each for each in plan if only is None or each.pack.name in only]
             try:
                 return self._replace(plan, progress)
@@ -135,6 +153,20 @@ class _Compaction:
                 undecodable |= damaged
                 message = "it cannot be rebuilt, so all its data was kept; run albumzip verify"
                 self._report.warnings += _named(self._catalog, dict.fromkeys(damaged, message))
+
+    def _plan(self, is_suspect: Callable[[Pack], bool], undecodable: Set[str]) -> list[Remainder]:
+        """What must stay of each pack that is to go, in the order in which they are replaced.
+
+        If room is short, those that need the least come first, and so make room for the rest.
+        """
+        wanted = self._catalog.named | (self._catalog.strays - self._expendable)
+        plan = remainders(self._catalog, wanted, is_suspect, undecodable)
+        plan = [each for each in plan if self._must_go(each, is_suspect)]
+        if not fits(self._writer.store.root, sum(map(kept_bytes, plan)), self._writer.percent):
+            plan.sort(key=lambda each: (not self.is_due(each.pack.name), kept_bytes(each)))
+        # A removal tells which contents may go, so it must outlive them.
+        plan.sort(key=lambda remainder: bool(remainder.pack.manifest.removals))
+        return plan
 
     def _must_go(self, remainder: Remainder, is_suspect: Callable[[Pack], bool]) -> bool:
         """Whether a pack is to be replaced, because it holds unneeded data or may be damaged.
@@ -153,12 +185,13 @@ class _Compaction:
         inventory = self._catalog.inventory
         left: list[Problem] = []
         recode: Recode = partial(upgraded, pool=self.upgrade_on) if self.upgrade_on else list
-        # A removal tells which contents may go, so it must outlive them.
-        plan.sort(key=lambda remainder: bool(remainder.pack.manifest.removals))
         for number, remainder in enumerate(plan):
             progress(number, len(plan))
             if remainder.pack.manifest.removals and (left or inventory.unreadable_current):
                 continue
+            if not self._has_room_for(remainder) and any(map(self.is_due, self._old)):
+                self._stage()
+                self._pass_gate()
             try:
                 if not (remainder.is_empty and remainder.pack.name in inventory.replaced):
                     absorb(self._pending, remainder, self._catalog, recode)
@@ -169,7 +202,7 @@ class _Compaction:
             self._old.add(remainder.pack.name)
             if self._pending.is_full:
                 self._stage()
-                if self._is_round_full():
+                if self._staged_bytes() >= _ROUND_BYTES:
                     self._pass_gate()
         if self._accept_loss and not inventory.unreadable_current:
             self._pending.lost += inventory.gaps
@@ -187,10 +220,13 @@ class _Compaction:
             self._new.append(self._writer.stage(self._pending))
         self._pending = PendingPack()
 
-    def _is_round_full(self) -> bool:
-        """Whether the staged packs take as much space as one round may, or as is still free."""
-        staged = sum(pack.path.stat().st_size for pack in self._new)
-        return staged >= min(_ROUND_BYTES, shutil.disk_usage(self._writer.store.root).free)
+    def _staged_bytes(self) -> int:
+        return sum(pack.path.stat().st_size for pack in self._new)
+
+    def _has_room_for(self, remainder: Remainder) -> bool:
+        """Whether this round can take one more pack, or must first free those that it has."""
+        unwritten = self._pending.size + kept_bytes(remainder) + 2 * remainder.pack.manifest_length
+        return fits(self._writer.store.root, unwritten, self._writer.percent, self._staged_bytes())
 
     def _pass_gate(self) -> None:
         """Have the gate replace this round's old packs with its new ones, and start a new round."""

@@ -17,6 +17,7 @@ from albumzip.disk.excludes import Excludes
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
 from albumzip.limits import MAX_JPEG_BYTES
+from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.pack import archive_here
 from albumzip.packer.coding.sampling import costs_of, heic_costs_of
 from albumzip.photo.kinds import is_coded_whole, is_heic, may_be_image
@@ -98,6 +99,8 @@ def estimate(
     has_heic = (totals[:, 0] != totals[:, 2]).any()
     for quality, row in zip((None, *QUALITIES), totals.round().astype(int).tolist(), strict=True):
         report.estimates.append(Estimate(quality, *row[: 4 if has_heic and quality else 2]))
+    if hint := unpack_hint(source, files):
+        report.warnings.append(hint)
     return report
 
 

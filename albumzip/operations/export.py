@@ -19,6 +19,7 @@ from albumzip.codec.stored import StoredPicture
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError, DamageError, cause
 from albumzip.operations.extract import extract
+from albumzip.operations.extract_room import require_room_to_export
 from albumzip.photo.planes import Planes
 from albumzip.reports import ExtractReport, Problem, Progress, no_progress
 from albumzip.settings import Format
@@ -56,6 +57,8 @@ def export(catalog: Catalog, target: Target, report: ExtractReport, progress: Pr
             shot.versions.append(version)
         elif not version.entry.is_folder:
             others.append(version)
+    names, streams = names_of(others), sum(stored.stored_size for stored in shots)
+    require_room_to_export(catalog, names, target, "files/", streams)
     trees = defaultdict(list)
     for shot in shots.values():
         trees[shot.stored.pack, shot.ancestry[0]].append(shot)
@@ -70,7 +73,7 @@ def export(catalog: Catalog, target: Target, report: ExtractReport, progress: Pr
                 report.failures += [Problem(version.path, cause(error)) for version in versions]
         done += sum(shot.stored.content.size for shot in tree)
         progress(done, total)
-    extract(catalog, names_of(others), target, report, Format.ORIGINAL, None, no_progress, "files/")
+    extract(catalog, names, target, report, Format.ORIGINAL, None, no_progress, "files/")
 
 
 def _streams(

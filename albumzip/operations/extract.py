@@ -11,6 +11,7 @@ from albumzip.archive.photo import LossyPhoto
 from albumzip.archive.reader import FileReader
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError, DamageError, cause
+from albumzip.operations.extract_room import require_room_to_extract
 from albumzip.operations.occupants import Occupants
 from albumzip.reports import ExtractReport, Problem, Progress
 from albumzip.settings import Format
@@ -28,8 +29,10 @@ def extract(
 ) -> None:
     """Write each version into the target, under `prefix` and the name that `names` gives it.
 
-    Folders come first and links last, so that no link can stand in the way of a file.
+    Folders come first and links last, so that no link can stand in the way of a file. If the
+    files plainly do not fit, AlbumzipError is raised before any is written.
     """
+    require_room_to_extract(catalog, names, target, format, prefix)
     versions = list(names)
     unconverted: list[str] = []
     occupants = Occupants(catalog, target, {prefix + name for name in names.values()})

@@ -14,16 +14,21 @@ from albumzip.reports import FileInfo, PackSettings, Report, SnapshotInfo
 
 @dataclass(frozen=True)
 class Share:
-    """The number and the sizes of the files in one group, such as all videos."""
+    """The number and the sizes of the files in one group, such as all videos.
+
+    `lossy` counts those of them that do not come back byte for byte.
+    """
 
     files: int
     original_bytes: int
     stored_bytes: int
+    lossy: int
 
     @classmethod
     def of(cls, infos: list[FileInfo]) -> "Share":
         original = sum(info.original_bytes for info in infos)
-        return cls(len(infos), original, sum(info.stored_bytes for info in infos))
+        stored = sum(info.stored_bytes for info in infos)
+        return cls(len(infos), original, stored, sum(info.method != "exact" for info in infos))
 
 
 @dataclass
@@ -40,6 +45,7 @@ class InfoReport(Report):
     methods: dict[str, Share] = field(default_factory=dict)
     lowest_score: float | None = None
     gone: int = 0
+    offloaded: int = 0
     older_versions: int = 0
     settings: PackSettings | None = None
     snapshots: int = 0
@@ -70,6 +76,7 @@ def info(store: Store) -> InfoReport:
         methods=_shares(infos, lambda each: each.method),
         lowest_score=min((each.score for each in infos if each.score is not None), default=None),
         gone=sum(each.gone for each in infos),
+        offloaded=sum(each.offloaded for each in infos),
         older_versions=version_count - whole.files,
         settings=describe_settings(catalog.remembered) if catalog.remembered else None,
         snapshots=len(snapshots),

@@ -64,11 +64,11 @@ def verify(
     """
     versions = catalog.select(scope.patterns, every=True)
     files = [version for version in versions if version.entry.content]
-    suspects: set[Pack] = set()
+    damaged: set[str] = set()
     if scope.patterns:
         report.failures += catalog.problems
     else:
-        suspects = _check_packs(catalog, store, report, progress)
+        damaged = _check_packs(catalog, store, report, progress)
     sound: dict[str, bool] = {}
 
     def check(version: Version, reader: FileReader) -> None:
@@ -85,7 +85,8 @@ def verify(
             sound[sha256] = bool(file.source.content.lossy)
 
     chosen = set(scope.to_decode(files))
-    decoded = [v for v in files if v in chosen or _is_in_doubt(catalog, v, suspects)]
+    intact = Catalog(catalog.inventory.changed(without=damaged)) if damaged else catalog
+    decoded = [v for v in files if v in chosen or _is_in_doubt(v, catalog, intact)]
     failures = read_versions(catalog, decoded, check, jobs, progress, cluster)
     report.failures += failures
     report.check, report.decoded = scope.check, len(decoded)
@@ -97,17 +98,16 @@ def verify(
     return sound
 
 
-def _is_in_doubt(catalog: Catalog, version: Version, suspects: set[Pack]) -> bool:
-    """Whether checksums cannot vouch for a file, because its data is missing or may be damaged."""
-    best = catalog.best(version.entry.content)
-    if not best or not names.is_safe(version.path):
+def _is_in_doubt(version: Version, catalog: Catalog, intact: Catalog) -> bool:
+    """Whether checksums cannot vouch for a file, because its data is missing or may be damaged.
+
+    `intact` is the catalog without the damaged packs. It must hold the file at its best quality.
+    """
+    sha256 = version.entry.content or ""
+    if not names.is_safe(version.path) or not intact.is_complete(sha256):
         return True
-    for stored in (best, *(next(iter(catalog.part_contents(p)), None) for p in best.content.parts)):
-        if stored is None or (references := catalog.references(stored)) is None:
-            return True
-        if any(each.pack in suspects for each in (stored, *references)):
-            return True
-    return False
+    left, best = intact.contents[sha256][0], catalog.contents[sha256][0]
+    return left.rank < best.rank or intact.references(left) is None
 
 
 def incomplete_files(catalog: Catalog, where: str = "") -> list[Problem]:
@@ -127,16 +127,17 @@ def altered(packs: Iterable[Pack]) -> list[Problem]:
 
 def _check_packs(
     catalog: Catalog, store: Store, report: VerifyReport, progress: Progress
-) -> set[Pack]:
-    """Check each pack and its parity, and return the packs that are damaged.
+) -> set[str]:
+    """Check each pack and its parity, and return the names of the packs that are damaged.
 
     A repair is tried on the side, so the advice is no guess.
     """
     inventory, damaged = catalog.inventory, []
-    advance = Meter(sum(blob.length for p in catalog.packs for blob in p.manifest.blobs), progress)
-    for pack in catalog.packs:
+    sizes = {pack: sum(blob.length for blob in pack.manifest.blobs) for pack in catalog.packs}
+    advance = Meter(sum(sizes.values()), progress)
+    for pack, size in sizes.items():
         damaged += altered([pack])
-        advance(sum(blob.length for blob in pack.manifest.blobs))
+        advance(size)
     report.failures += [*catalog.problems, *damaged]
     unsound = [problem.path for problem in damaged]
     for name in (
@@ -162,7 +163,7 @@ def _check_packs(
         checked.note(pack, is_sound)
     checked.save(catalog.packs)
     report.warnings += _remarks(catalog, store)
-    return {pack for pack in catalog.packs if str(pack) in unsound}
+    return {pack.name for pack in catalog.packs if str(pack) in unsound}
 
 
 def _remarks(catalog: Catalog, store: Store) -> Iterator[Problem]:

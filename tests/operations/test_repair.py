@@ -49,7 +49,7 @@ def test_verify_names_the_command_that_repairs(library, cli):
     )
     assert library.packs != sound
     assert json.loads(cli("repair", library.path, "--json").stdout)["files"] == 1
-    assert library.packs == sound and "Mended 0" in cli("repair", library.path).stderr
+    assert library.packs == sound and "Mended nothing" in cli("repair", library.path).stderr
     assert len(list((library.path / "packs").iterdir())) == 2
 
 

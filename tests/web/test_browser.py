@@ -165,7 +165,7 @@ def test_trees_show_thumbnails_and_bytes(visit):
     expect(page.locator(".tree .node img")).to_have_count(2)
     expect(page.locator(".tree ul .node")).to_contain_text(re.compile(r"kB of [\d.]+\skB"))
     page.locator(".tree ul .node").click()
-    expect(page.locator(".facts")).to_contain_text("Predicted from")
+    expect(page.locator(".facts")).to_contain_text("Similar photo")
 
 
 @pytest.mark.parametrize(
@@ -218,6 +218,14 @@ def test_every_section_fits_a_phone(visit):
         page.get_by_role("link", name=section, exact=True).tap()
         expect(page.locator(mark).first).to_be_visible()
         assert page.locator("main").evaluate("main => main.scrollWidth") <= 360
+
+
+def test_the_sort_label_is_whole_on_a_small_phone(visit):
+    page = visit(**{**PHONE, "viewport": {"width": 320, "height": 600}})
+    order = page.locator(".toolbar select")
+    box = order.bounding_box()
+    natural = order.evaluate("e => (e.style = 'flex: none; width: max-content', e.offsetWidth)")
+    assert natural - 1 <= box["width"] <= 320 - box["x"]
 
 
 def test_a_timeline_has_headings_and_a_scrubber_and_hides_other_files(visit):

@@ -39,7 +39,7 @@ def test_a_killed_worker_costs_nothing_and_all_commands_match_local_ones(
     albumzip.pack(library.source, library.root / "local")
     assert photos.coded_data(library.path) == photos.coded_data(library.root / "local")
     remote = "--scheduler", cluster.address
-    assert "8 files sound: 7 lossy" in cli("verify", library.path, *remote).stderr
+    assert "8 files are undamaged: 7 lossy" in cli("verify", library.path, *remote).stderr
 
     cli("shrink", library.source / "0.jpg", "-o", "far", *remote)
     albumzip.shrink(library.source / "0.jpg", library.root / "near")

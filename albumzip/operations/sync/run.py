@@ -11,6 +11,7 @@ from albumzip.archive.writer import writing
 from albumzip.errors import AlbumzipError
 from albumzip.operations.sync import checks, conflicts
 from albumzip.operations.sync.merge import Merge, files_of
+from albumzip.operations.sync.room import check_room
 from albumzip.operations.sync.side import Side
 from albumzip.operations.verify import altered, incomplete_files
 from albumzip.reports import Meter, Problem, Progress, SyncReport
@@ -33,6 +34,7 @@ def sync(
     """Bring an archive and the copy at `path` into step. Returns the archive's catalog."""
     other = checks.open_other(store, path, request.create)
     checks.require_related(store, other, request.merge_unrelated)
+    check_room(store, other, request.dry_run, report)
     if request.dry_run:
         merge = Merge(Catalog.read(store), Catalog.read(other))
         _describe(merge, (store, other), report)

@@ -19,8 +19,8 @@ export function moment(iso) {
 }
 
 export const METHODS = {
-  intra: "HEVC, on its own",
-  predicted: "HEVC, predicted",
-  jpeg: "Recompressed JPEG",
+  intra: "Lossy, on its own",
+  predicted: "Lossy, as differences from a similar photo",
+  jpeg: "Lossy, as a smaller JPEG",
   exact: "Byte for byte",
 };

@@ -31,7 +31,7 @@ export async function gallery(library, route, signal) {
 
   const aside = h("aside", {}, savings(library), places(folders, view), dates(library, view));
   const menu = iconButton("menu", "Folders and dates", () => (menu.ariaExpanded = aside.classList.toggle("open")));
-  const search = { type: "search", name: "words", placeholder: "Search names", "aria-label": "Search names" };
+  const search = { type: "search", name: "words", placeholder: "Search", "aria-label": "Search names" };
   const order = { name: "order", "aria-label": "Order", onchange: ({ target }) => go({ order: target.value }) };
   const title = [folders.trail.at(-1)?.name ?? "All photos", view.period && periodName(view.period)];
   const status = h("span.status", {}, [counted(grid.total, "file"), span(grid.months)].filter(Boolean).join(" · "));

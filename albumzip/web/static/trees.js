@@ -11,7 +11,7 @@ export async function trees(library) {
   if (library.name === null) return noArchive();
   const first = await get("trees");
   if (!first.total) {
-    return empty("No photo is predicted from another", "Prediction pays on retakes. Here, each photo was smaller on its own.");
+    return empty("No photo is stored as differences from another", "That saves space on retakes. Here, each photo was smaller on its own.");
   }
   const list = h("div.trees", {}, first.trees.map(drawn));
   const more = h("button", { hidden: first.trees.length === first.total }, "Show more");

@@ -149,7 +149,7 @@ export class Viewer {
       ...file.captions,
       Pixels: file.pixels?.join(" × "),
       "Stored as": METHODS[file.method],
-      "Predicted from": file.parent && h("a", { href: link({ open: file.parent.id }) }, file.parent.name),
+      "Similar photo": file.parent && h("a", { href: link({ open: file.parent.id }) }, file.parent.name),
       Size: `${bytes(file.original_bytes)} became ${bytes(file.stored_bytes)}`,
       "SSIMULACRA 2": lossy && `${file.score.toFixed(1)}; worst region ${file.worst_region.toFixed(1)}`,
       Note: file.note,
