@@ -57,6 +57,7 @@ def counted(count: int, noun: str) -> str:
 
 def finish(report: Report, summary: list[str], as_json: bool = False) -> NoReturn:
     """Print the report, and exit with the status that it calls for."""
+    print(end="", flush=True)  # so that a table comes before its summary, also in one pipe
     for label, problems in (("warning", report.warnings), ("error", report.failures)):
         for problem in problems:
             say(f"{label}: {problem.path}: {problem.message}")

@@ -51,9 +51,9 @@ def mount(
     filesystem = Filesystem(store, catalog, tree, jobs, on_mount)
     shared = {"allow_other": allow_other, "default_permissions": allow_other}
     options = {"fsname": "albumzip", "ro": True, "kernel_cache": True, **_UNCHANGING, **shared}
-    if (fuse.fuse_version_major, fuse.fuse_version_minor) >= (3, 12):
-        options["max_idle_threads"] = 10  # libfuse 3.14.0 complains of its own default
     with _mount_point(folder, store.root):
+        if (fuse.fuse_version_major, fuse.fuse_version_minor) >= (3, 12):
+            options["max_idle_threads"] = 10  # libfuse 3.14.0 complains of its own default
         try:
             fuse.FUSE(filesystem, str(folder.absolute()), foreground=True, **options)
         except RuntimeError as error:  # also how libfuse reports a signal

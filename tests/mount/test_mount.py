@@ -76,6 +76,7 @@ def test_rsync_gets_what_extract_writes(library, mount, program, tmp_path):
     synced = everything(tmp_path / "synced")
     assert synced == everything(tmp_path / "extracted") and len(synced) == 8
     assert tags["DateTimeOriginal"] == "2011:03:04 05:06:07" and up.status == 0
+    assert "invalid" not in up.said
 
 
 def test_a_snapshot_survives_a_compaction_and_damage_is_an_error(library, mount):

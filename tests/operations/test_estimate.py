@@ -52,5 +52,5 @@ def test_a_copy_costs_what_its_neighbour_leaves():
 
 
 def test_an_empty_or_missing_folder(cli, library):
-    assert "--quality 90" in cli("estimate", library.source).stdout
+    assert "no files" in cli("estimate", library.source).stderr
     assert "nowhere: No such file" in cli("estimate", "nowhere", status=2).stderr

@@ -137,7 +137,7 @@ def test_command_needs_no_flag(library, cli):
     before = photos.read_tree(library.source)
     result = cli("pack", "Photos/")
     assert result.stdout == "" and "lossy" in result.stderr and "--exact" in result.stderr
-    assert "saved" in result.stderr and "1 intra" in result.stderr and "Lowest" in result.stderr
+    assert "saved" in result.stderr and "lowest quality score" in result.stderr
     assert library.methods == {"2020/a.jpg": "intra", "notes.txt": "exact"}
     assert photos.read_tree(library.source) == before
 

@@ -128,7 +128,7 @@ def test_a_newer_format(library, cli, monkeypatch):
 
 def test_against_says_whether_the_source_may_go(library, cli):
     library.pack({"a.jpg": photos.jpeg(photos.scene()), **NOISE})
-    assert "1 lossy, 3 exact" in cli("verify", library.path, "--against", "Photos").stderr
+    assert "1 lossy, 3 byte for byte" in cli("verify", library.path, "--against", "Photos").stderr
     photos.write_tree(library.source, {"a": b"changed", "sub/new": b"1"})
     flip(library.path, NOISE["b"])
     messages = cli("verify", library.path, "--against", "Photos", status=1).stderr
@@ -268,6 +268,15 @@ def test_a_quick_check_finds_the_lack_of_data_that_a_lost_pack_held(library):
     first.unlink()
     library.archive.compact(accept_loss=True)
     assert [problem.path for problem in library.archive.verify(quick=True).failures] == ["copy"]
+
+
+def test_a_quick_check_finds_that_only_a_lossier_copy_is_left(library):
+    library.pack({"a.jpg": photos.jpeg(photos.scene())}, parity=0)
+    library.pack(exact=True)
+    best = library.archive._catalog.best(photos.sha256(photos.jpeg(photos.scene())))
+    flip(library.path, best.load().image.data.base.data)
+    failures = library.archive.verify(quick=True).failures
+    assert any(each.path == "a.jpg" and "lossier" in each.message for each in failures)
 
 
 def test_a_sample_is_drawn_anew_and_patterns_decode_their_files(library, decoded, cli):
