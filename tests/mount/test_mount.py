@@ -68,7 +68,9 @@ def test_rsync_gets_what_extract_writes(library, mount, program, tmp_path):
     library.pack({"sub/a.jpg": PHOTO, "was a file/b": b"", os.fsdecode(b"\xff,\n"): NOISE})
     assert library.archive.extract(tmp_path / "extracted").ok
     with mount(library.path) as up:
-        subprocess.run([program("rsync"), "-a", f"{up.folder}/", tmp_path / "synced"], check=True)
+        # By default, rsync leaves a folder's time alone if it is in the right second already.
+        rsync = program("rsync"), "-a", "--modify-window=-1"
+        subprocess.run([*rsync, f"{up.folder}/", tmp_path / "synced"], check=True)
         command = [program("exiftool"), "-json", "-DateTimeOriginal", up.folder / "sub/a.jpg"]
         (tags,) = json.loads(subprocess.check_output(command))
         with pytest.raises(OSError, match="Read-only"):
