@@ -3,12 +3,14 @@
 The names below are the whole public API. Every other module is internal.
 """
 
-from albumzip.api import Archive, open_archive, pack, shrink
+from albumzip.api import Archive, offload, open_archive, pack, shrink
 from albumzip.errors import AlbumzipError, DamageError
 from albumzip.reports import (
     CompactReport,
     ExtractReport,
     FileInfo,
+    KindTotals,
+    OffloadReport,
     PackReport,
     PackSettings,
     Problem,
@@ -27,6 +29,8 @@ __all__ = [
     "DamageError",
     "ExtractReport",
     "FileInfo",
+    "KindTotals",
+    "OffloadReport",
     "PackReport",
     "PackSettings",
     "Problem",
@@ -36,6 +40,7 @@ __all__ = [
     "SnapshotInfo",
     "SyncReport",
     "VerifyReport",
+    "offload",
     "open_archive",
     "pack",
     "shrink",

@@ -10,6 +10,7 @@ from pathlib import Path
 from albumzip import profiles
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.choice import FileChoice
+from albumzip.archive.dates import Period
 from albumzip.archive.inventory import Inventory
 from albumzip.archive.listing import describe
 from albumzip.archive.mending import Donor
@@ -36,6 +37,7 @@ from albumzip.reports import (
     CompactReport,
     ExtractReport,
     FileInfo,
+    OffloadReport,
     PackReport,
     Problem,
     Progress,
@@ -64,6 +66,8 @@ def pack(
     profile: Location | None = None,
     exact: bool = False,
     lossy_heic: bool | None = None,
+    exact_for: Iterable[str] | None = None,
+    exact_rating: int | None = None,
     strategy: str = "aligned",
     effort: str = "default",
     jobs: int | None = None,
@@ -78,12 +82,113 @@ def pack(
     """Add what is new in a folder to an archive, by default ./NAME.albumzip.
 
     JPEG photos are coded lossily, each to a SSIMULACRA 2 score of at least `quality` (80), or to
-    the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`. Where
-    these arguments, `exclude` or `parity` are left out, the last run's settings apply.
+    the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`. Photos
+    that match a pattern of `exact_for`, or have at least `exact_rating` stars, keep their bytes.
+    Where these arguments, `exclude` or `parity` are left out, the last run's settings apply.
 
     Files that fail are in the report; AlbumzipError means that the run could not go on. The call
     waits for any other writer.
     """
+    request, remarks = _request(
+        quality=quality,
+        profile=profile,
+        exact=exact,
+        lossy_heic=lossy_heic,
+        exact_for=exact_for,
+        exact_rating=exact_rating,
+        strategy=strategy,
+        effort=effort,
+        reread=reread,
+        into=into,
+        exclude=exclude,
+        parity=parity,
+    )
+    root = packing.default_archive(Path(source)) if archive is None else Path(archive)
+    if dry_run:
+        report = packing.rehearse(Path(source), root, request, progress)
+    else:
+        with open_pool(jobs, scheduler) as pool:
+            report = packing.pack(Path(source), root, request, pool, progress)
+    report.warnings += remarks
+    return report
+
+
+def offload(
+    source: Location,
+    archive: Location,
+    *,
+    copies: Iterable[Location] = (),
+    single_copy: bool = False,
+    until: str | date | None = None,
+    quality: float | None = None,
+    profile: Location | None = None,
+    exact: bool = False,
+    lossy_heic: bool | None = None,
+    exact_for: Iterable[str] | None = None,
+    exact_rating: int | None = None,
+    strategy: str = "aligned",
+    effort: str = "default",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    reread: bool = False,
+    into: str | None = None,
+    exclude: Iterable[str] | None = None,
+    parity: float | None = None,
+    dry_run: bool = False,
+    confirm: Callable[[OffloadReport], bool] | None = None,
+    progress: Progress = no_progress,
+) -> OffloadReport:
+    """Pack a folder, bring the archive's `copies` into step, and DELETE the originals.
+
+    A file is deleted only after it has been rebuilt from the archive and from each copy. Without
+    `copies`, `single_copy` must be set. `until` takes only files up to that date. Before anything
+    is written, `confirm` gets a report of what is expected, and may return False. The other
+    arguments are those of `pack`.
+    """
+    from albumzip.operations.offload import run as offloading
+
+    request, remarks = _request(
+        quality=quality,
+        profile=profile,
+        exact=exact,
+        lossy_heic=lossy_heic,
+        exact_for=exact_for,
+        exact_rating=exact_rating,
+        strategy=strategy,
+        effort=effort,
+        reread=reread,
+        into=into,
+        exclude=exclude,
+        parity=parity,
+    )
+    others = [copies] if isinstance(copies, str | os.PathLike) else copies
+    places = offloading.Places(Path(source), Path(archive), tuple(map(Path, others)))
+    plan = offloading.plan(places, single_copy, Period.of(None, until), request)
+    plan.report.warnings += remarks
+    if dry_run:
+        return plan.report
+    if confirm and not confirm(plan.report):
+        raise AlbumzipError("nothing was packed or deleted")
+    with open_pool(jobs, scheduler) as pool:
+        return offloading.offload(plan, pool, jobs, progress)
+
+
+def _request(
+    *,
+    quality: float | None,
+    profile: Location | None,
+    exact: bool,
+    lossy_heic: bool | None,
+    exact_for: Iterable[str] | None,
+    exact_rating: int | None,
+    strategy: str,
+    effort: str,
+    reread: bool,
+    into: str | None,
+    exclude: Iterable[str] | None,
+    parity: float | None,
+) -> tuple[Request, list[Problem]]:
+    """Check the arguments that `pack` and `offload` share. Returns the request, and warnings."""
     if exact and (quality is not None or profile is not None):
         given = "a profile" if quality is None else "a quality"
         raise AlbumzipError(f"give either {given} or exact, not both")
@@ -93,24 +198,20 @@ def pack(
     assert asked.floor
     how = choice(Strategy, strategy), choice(Effort, effort)
     settings = Settings(asked.floor, exact, *how, reread=reread, tables=asked.tables)
-    root = packing.default_archive(Path(source)) if archive is None else Path(archive)
     request = Request(
         settings,
         says_quality=exact or quality is not None or profile is not None,
         lossy_heic=asked.lossy_heic,
         exclude=None if exclude is None else Excludes(exclude).patterns,
+        exact_for=None if exact_for is None else Excludes(exact_for).patterns,
+        exact_rating=exact_rating,
         parity=percent(parity),
         into=folder_name(into),
     )
-    if dry_run:
-        report = packing.rehearse(Path(source), root, request, progress)
-    else:
-        with open_pool(jobs, scheduler) as pool:
-            report = packing.pack(Path(source), root, request, pool, progress)
     if asked.max_bytes or asked.max_side or asked.strip:
         message = "pack takes its floor alone; every photo keeps its size and metadata"
-        report.warnings.append(Problem(f"profile {profile}", message))
-    return report
+        return request, [Problem(f"profile {profile}", message)]
+    return request, []
 
 
 def shrink(

@@ -132,10 +132,18 @@ class Request:
     says_quality: bool = False  # whether `floor` and `exact` of the settings were asked for
     lossy_heic: bool | None = None
     exclude: tuple[str, ...] | None = None
+    exact_for: tuple[str, ...] | None = None
+    exact_rating: int | None = None  # 0 for none
     parity: float | None = None
     into: str = ""
     once: bool = False  # whether the archive is not to remember any of this
     keeps_replaced: bool = True  # whether a photo stays in view when another takes its name
+    offloads: bool = False  # whether the files are stored in order to be deleted
+    stores_notes: bool = False  # whether the notes that `offload` leaves count as files
+
+    def __post_init__(self) -> None:
+        if self.exact_rating is not None and self.exact_rating not in range(6):
+            raise AlbumzipError(f"a rating has 1 to 5 stars, or 0 for none: {self.exact_rating}")
 
 
 def percent(value: float | None) -> float | None:

@@ -165,6 +165,34 @@ def flush(descriptor: int) -> None:
     os.fsync(descriptor)
 
 
+def drop_cached(descriptor: int) -> None:
+    """Make the next read of a flushed file come from its drive, where the system offers that."""
+    if advise := getattr(os, "posix_fadvise", None):
+        with suppress(OSError):
+            advise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def files_being_written() -> set[str]:
+    """The paths that the processes in sight have open for writing. Only Linux tells.
+
+    Windows has no need to: it refuses to delete such a file.
+    """
+    import psutil
+
+    paths: set[str] = set()
+    for process in psutil.process_iter() if sys.platform == "linux" else ():
+        with suppress(psutil.Error, OSError):
+            paths.update(file.path for file in process.open_files() if file.mode != "r")
+    return paths
+
+
+def has_user_attributes(location: str) -> bool:
+    """Whether a file has extended attributes that a user set, such as tags. Only Linux tells."""
+    with suppress(OSError, AttributeError):
+        return any(name.startswith("user.") for name in os.listxattr(location))
+    return False
+
+
 def status_time(location: str, status: os.stat_result) -> int:
     """The time of a file's last change of any kind, in nanoseconds, or 0 if it is unknown.
 

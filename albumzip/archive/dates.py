@@ -85,7 +85,11 @@ class Period:
         A folder is never in it. For a photo of format 1, the time is read from its pack.
         """
         when = iso_capture_time(catalog, entry) or of_file(entry.mtime_ns)
-        return not entry.is_folder and self.since <= when and when[: len(self.until)] <= self.until
+        return not entry.is_folder and self.has(when)
+
+    def has(self, when: str) -> bool:
+        """Whether a time in ISO 8601 lies in the period."""
+        return self.since <= when and when[: len(self.until)] <= self.until
 
 
 def _prefix(given: str | date | None) -> str:

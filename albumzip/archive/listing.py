@@ -49,11 +49,12 @@ def describe(
             mtime_ns=entry.mtime_ns,
             link=None if entry.link is None else unescape_path(entry.link),
             note=lost if not stored else reason.note if reason else None,
-            gone=present is not None and entry.path not in present,
+            gone=present is not None and entry.path not in present and not entry.offloaded,
             coder=_coder(owner) if owner else None,
             shares_image=bool(stored and isinstance(stored.content.image, SharedImage)),
             restored_bytes=(lossy.restored_size or None) if lossy else size,
             taken=captured,
+            offloaded=entry.offloaded,
         )
         infos.append(info)
     return infos

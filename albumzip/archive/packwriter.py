@@ -71,7 +71,8 @@ class PendingPack:
     def add_run(self, run: Run) -> None:
         """Append a run, even if it is there already, and add a generous weight to `size`."""
         self.runs.append(run)
-        self.size += _NAME_WEIGHT * (200 + len(run.source) + sum(map(len, run.settings.exclude)))
+        patterns = *run.settings.exclude, *run.settings.exact_for
+        self.size += _NAME_WEIGHT * (200 + len(run.source) + sum(map(len, patterns)))
 
     def add_change(self, change: Change) -> None:
         """Append a snapshot's change, and add a generous weight for its paths to `size`."""

@@ -12,6 +12,8 @@ class Cause(Enum):
     """The kinds of reason that the program tells apart."""
 
     ASKED_EXACT = auto()
+    EXACT_FOR = auto()
+    EXACT_RATING = auto()
     HEIC_KEPT = auto()
     BROKEN = auto()
     UNSUITABLE = auto()  # for any lossy coding
@@ -19,6 +21,8 @@ class Cause(Enum):
 
 _FIXED_WORDS = {
     Cause.ASKED_EXACT: "packed with --exact",
+    Cause.EXACT_FOR: "selected by --exact-for",
+    Cause.EXACT_RATING: "selected by --exact-rating",
     Cause.HEIC_KEPT: "HEIC, packed without --lossy-heic",
 }
 _FIXED_CAUSES = {words: cause for cause, words in _FIXED_WORDS.items()}

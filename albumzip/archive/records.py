@@ -120,6 +120,7 @@ class Entry(Record, frozen=True):
     capture_time: Moment | None = field(default=None, name="taken")  # from EXIF
     worse_than: Count | None = None  # the line of a better copy, which keeps the plain name
     base: Tick | None = None  # of the entry that this one supersedes
+    offloaded: bool = False  # whether it was stored in order to be deleted from its source
 
     @property
     def line(self) -> int:
@@ -162,6 +163,8 @@ class RunSettings(Record, frozen=True):
     parity: Annotated[float, Meta(ge=0, le=100)] = 1.0
     once: bool = False  # whether later runs must not inherit these settings
     lossy_heic: bool = False
+    exact_for: tuple[str, ...] = ()
+    exact_rating: Annotated[int, Meta(ge=0, le=5)] = 0  # none
 
 
 class SnapshotRecord(Record, frozen=True):

@@ -69,6 +69,8 @@ def describe_settings(settings: RunSettings) -> PackSettings:
         exclude=[unescape_path(pattern) for pattern in settings.exclude],
         parity=settings.parity,
         lossy_heic=settings.lossy_heic,
+        exact_for=[unescape_path(pattern) for pattern in settings.exact_for],
+        exact_rating=settings.exact_rating or None,
     )
 
 
@@ -156,6 +158,14 @@ class Snapshots:
                 entries = self._entries.get(change.of, {})
                 names.update((path, entries[path]) for path in change.joined if path in entries)
             names.update(self._entries.get(tick, {}))
+        return names
+
+    def added_from(self, origin: tuple[str, str, str]) -> Names:
+        """The newest entry of each path that any run on a source wrote, finished or not."""
+        names: Names = {}
+        for run in self.runs.values():
+            if origin_of(run) == origin:
+                names.update(self._entries.get(run.tick, {}))
         return names
 
     def present(self) -> set[str] | None:

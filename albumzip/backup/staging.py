@@ -60,7 +60,9 @@ def stage(
     report = PackReport(archive=root)
     with writing(Store.open_or_create(root), report) as writer:
         request = replace(request, once=True, parity=writer.percent, keeps_replaced=bool(archive))
-        tick = add_source(writer, source, request, pool, report, progress)
+        tick = add_source(
+            writer, source, replace(request, stores_notes=True), pool, report, progress
+        )
         catalog = writer.reload()
         # Any pack may be uploaded again: the repository may be new, or the tool's cache gone.
         rotten = altered(catalog.packs)

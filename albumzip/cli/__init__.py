@@ -18,6 +18,7 @@ from albumzip.cli import (
     info,
     listing,
     mount,
+    offload,
     output,
     pack,
     profiles,
@@ -36,7 +37,7 @@ from albumzip.errors import AlbumzipError, located
 from albumzip.system import command_arguments, hide_library_clash
 
 _COMMANDS: dict[str, dict[str, ModuleType]] = {
-    "Pack a library": {"estimate": estimate, "pack": pack, "verify": verify},
+    "Pack a library": {"estimate": estimate, "pack": pack, "offload": offload, "verify": verify},
     "Look at it": {
         "info": info,
         "list": listing,

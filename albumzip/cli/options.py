@@ -8,6 +8,7 @@ import typer
 from albumzip.disk.excludes import read_patterns
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError
+from albumzip.settings import Effort, Strategy
 from albumzip.text import byte_count
 
 ArchivePath = Annotated[
@@ -70,6 +71,25 @@ LossyHeic = Annotated[
         help="Code HEIC photos to the same floor, instead of keeping their bytes.",
         show_default=False,
     ),
+]
+Exact = Annotated[bool, typer.Option("--exact", help="Keep every byte.")]
+ExactFor = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATTERN", help="These photos keep every byte, by gitignore's rules. Repeatable."
+    ),
+]
+ExactRating = Annotated[
+    int | None,
+    typer.Option(
+        metavar="STARS", min=0, max=5, help="Photos with this many stars or more keep every byte."
+    ),
+]
+StrategyName = Annotated[Strategy, typer.Option(help="How photos are coded.")]
+EffortName = Annotated[Effort, typer.Option(help="Time against size.")]
+Reread = Annotated[
+    bool,
+    typer.Option("--reread", help="Read files that look unchanged too, and replace damaged data."),
 ]
 Scheduler = Annotated[
     str | None,

@@ -9,6 +9,10 @@ import albumzip
 from albumzip.cli import output
 from albumzip.cli.options import (
     AsJson,
+    EffortName,
+    Exact,
+    ExactFor,
+    ExactRating,
     Exclude,
     ExcludeFrom,
     Into,
@@ -17,7 +21,9 @@ from albumzip.cli.options import (
     Parity,
     ProfileName,
     Quality,
+    Reread,
     Scheduler,
+    StrategyName,
     exclusions,
 )
 from albumzip.cli.progress import progress_bar
@@ -39,9 +45,11 @@ def run(
     quality: Quality = None,
     profile: ProfileName = None,
     lossy_heic: LossyHeic = None,
-    exact: Annotated[bool, typer.Option("--exact", help="Keep every byte.")] = False,
-    strategy: Annotated[Strategy, typer.Option(help="How photos are coded.")] = Strategy.ALIGNED,
-    effort: Annotated[Effort, typer.Option(help="Time against size.")] = Effort.DEFAULT,
+    exact: Exact = False,
+    exact_for: ExactFor = None,
+    exact_rating: ExactRating = None,
+    strategy: StrategyName = Strategy.ALIGNED,
+    effort: EffortName = Effort.DEFAULT,
     into: Into = None,
     exclude: Exclude = None,
     exclude_from: ExcludeFrom = None,
@@ -51,18 +59,13 @@ def run(
     ] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    reread: Annotated[
-        bool,
-        typer.Option(
-            "--reread", help="Read files that look unchanged too, and replace damaged data."
-        ),
-    ] = False,
+    reread: Reread = False,
     as_json: AsJson = False,
 ) -> None:
     """Add a folder's new and changed files to an archive.
 
     JPEG photos are coded lossily unless --exact is given. The archive remembers its quality,
-    excludes and parity for the next run. Originals are only read.
+    which photos are exact, its excludes and its parity for the next run. Originals are only read.
     """
     with progress_bar("Packing") as progress:
         report = albumzip.pack(
@@ -72,6 +75,8 @@ def run(
             profile=profile,
             lossy_heic=lossy_heic,
             exact=exact,
+            exact_for=exact_for,
+            exact_rating=exact_rating,
             strategy=strategy,
             effort=effort,
             jobs=jobs,

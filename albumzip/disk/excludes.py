@@ -31,6 +31,11 @@ class Excludes:
                 return not rule.negative
         return False
 
+    def covers(self, path: str) -> bool:
+        """Whether a file is left out, by itself or with a folder above it."""
+        ends = [at for at, character in enumerate(path) if character == "/"] if self._rules else []
+        return any(self.match(path[:end], True) for end in ends) or self.match(path, False)
+
 
 NOTHING = Excludes()
 
@@ -54,4 +59,4 @@ def _rule(line: str) -> "gitmatch.Pattern[str] | None":
         regex = gitmatch.pattern2regex(_comparable(line))
         return regex.compile() if regex else None
     except (gitmatch.InvalidPatternError, re.error) as error:
-        raise AlbumzipError(f"{line}: not a valid pattern to exclude") from error
+        raise AlbumzipError(f"{line}: not a valid pattern") from error

@@ -35,6 +35,12 @@ def synchroniser_of(path: Path) -> str | None:
     return None
 
 
+def is_marker(name: str) -> bool:
+    """Whether a synchroniser keeps a file or folder of this name for itself."""
+    patterns = (pattern for patterns in _MARKERS.values() for pattern in patterns)
+    return name.startswith(".") and any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
 def _hidden_names(folder: Path) -> list[str]:
     """The names in a folder that start with a dot.
 

@@ -66,12 +66,13 @@ def scan(
     into: str = "",
     left_out: Callable[[Found], None] = lambda _: None,
     met_output: Callable[[str], None] = lambda _: None,
+    skips: Callable[[Found], bool] = lambda _: False,
 ) -> Iterator[Found]:
     """Walk the source, folder by folder in order of name, passing over the output folder.
 
     Paths start with the folder `into`. `left_out` gets each name that is excluded, and `met_output`
-    each location at which the output folder was passed over. Names that cannot be read are failures
-    in the report.
+    each location at which the output folder was passed over. A name for which `skips` is true is
+    passed over too, with all below it. Names that cannot be read are failures in the report.
     """
     top = f"{into}/" if into else ""
     if not source.is_dir():
@@ -98,15 +99,17 @@ def scan(
             if is_folder and output and same_place(Path(location), output):
                 met_output(location)
                 continue
+            if skips(found := Found.of(path, location, status, link)):
+                continue
             if excludes.match(path[len(top) :], is_folder):
-                left_out(Found.of(path, location, status, link))
+                left_out(found)
                 continue
             if is_folder:
                 below.append((f"{path}/", location))
             elif link is None and not stat.S_ISREG(status.st_mode):
                 report.warnings.append(Problem(path, "a device, pipe or socket is not stored"))
                 continue
-            yield Found.of(path, location, status, link)
+            yield found
         folders += reversed(below)
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from albumzip.system import flush
+from albumzip.system import drop_cached, flush
 
 UNFINISHED = ".tmp"
 
@@ -16,6 +16,13 @@ def sync_file(file: BinaryIO) -> None:
     """Flush an open file to the drive."""
     file.flush()
     flush(file.fileno())
+
+
+def sync_and_forget(path: Path) -> None:
+    """Flush a file that any program may have written, and have it read from the drive next time."""
+    with path.open("r+b" if os.name == "nt" else "rb") as file:  # Windows flushes only for writers
+        flush(file.fileno())
+        drop_cached(file.fileno())
 
 
 def sync_folder(path: Path) -> None:

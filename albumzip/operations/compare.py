@@ -10,6 +10,7 @@ from albumzip.archive.escaping import escape_path
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.names import numbered, unnumbered
+from albumzip.disk.note import is_note
 from albumzip.disk.places import is_within
 from albumzip.disk.scan import Found
 from albumzip.errors import DamageError, cause
@@ -109,7 +110,7 @@ def _list(source: Path, root: Path, into: str, excludes: Excludes) -> _Listing:
         listing.excluded += filter(_is_file_or_link, below)
 
     walk = scan.scan(
-        source, root, listing.report, excludes, into, left_out, listing.archives.append
+        source, root, listing.report, excludes, into, left_out, listing.archives.append, is_note
     )
     listing.included += filter(_is_file_or_link, walk)
     return listing

@@ -2,6 +2,8 @@
 
 import logging
 import os
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from albumzip.archive.catalog import Catalog
@@ -12,11 +14,15 @@ from albumzip.archive.writer import writing
 from albumzip.disk import scan
 from albumzip.disk.drives import unmounted_drive
 from albumzip.disk.places import is_within
+from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
+from albumzip.operations.bundles import unpack_hint
+from albumzip.operations.room import check_room
 from albumzip.packer.intake import remembered
+from albumzip.packer.intake.exact_rules import idle_patterns
 from albumzip.packer.intake.files import Intake
 from albumzip.packer.run import add_source, run_record
-from albumzip.reports import PackReport, Problem, Progress
+from albumzip.reports import Meter, PackReport, Problem, Progress, Report
 from albumzip.settings import Request
 from albumzip.workers.pool import Pool
 
@@ -52,8 +58,9 @@ def pack(
         message = f"no drive is mounted at {drive}, so this new archive is on the system's own disk"
         report.warnings.append(Problem(str(archive), message))
     with writing(Store.open_or_create(archive), report) as writer:
-        request = _announced(request, writer.catalog, source, report)
-        add_source(writer, source, request, pool, report, progress)
+        request = announced(request, writer.catalog, source, report)
+        inspect = partial(_inspect, source, writer.catalog, request, report)
+        add_source(writer, source, request, pool, report, progress, inspect)
     return report
 
 
@@ -61,12 +68,17 @@ def rehearse(source: Path, archive: Path, request: Request, progress: Progress) 
     """Report what `pack` would add. New files are read, and nothing is written."""
     check_places(source, archive)
     report, catalog = PackReport(archive=archive), Catalog.read(Store.open_or_plan(archive))
-    request = _announced(request, catalog, source, report)
+    request = announced(request, catalog, source, report)
     run = run_record(source, request, 1)
     intake = Intake(catalog, archive, request, run, report)
     report.failures += catalog.problems
-    items, advance = intake.read_source(source, progress)
-    for item in items:
+    unread = list(filter(intake.must_read, intake.walk(source, Report())))
+    try:
+        _inspect(source, catalog, request, report, unread)
+    except AlbumzipError as error:
+        _LOG.warning("warning: %s", error)
+    advance = Meter(sum(found.size for found in unread), progress)
+    for item in intake.read(intake.walk(source, report), advance):
         advance(len(item.data or b""))
         if item.is_new and item.entry:
             report.would_add.append(item.path)
@@ -82,7 +94,7 @@ def check_places(source: Path, archive: Path) -> None:
         raise AlbumzipError(f"{archive}: an archive cannot be, or contain, its own source")
 
 
-def _announced(request: Request, catalog: Catalog, source: Path, report: PackReport) -> Request:
+def announced(request: Request, catalog: Catalog, source: Path, report: PackReport) -> Request:
     """Complete the request with the remembered settings, and tell the user of them.
 
     The report gets a warning if the archive lies in the source, or if --into seems forgotten.
@@ -90,13 +102,30 @@ def _announced(request: Request, catalog: Catalog, source: Path, report: PackRep
     request, notes = remembered.completed(request, catalog)
     for note in notes:
         _LOG.info("%s", note)
-    if is_within(report.archive, source):
+    if is_within(report.archive, source) and not request.offloads:
         message = f"it lies inside {source}; move it out before you delete that folder"
         report.warnings.append(Problem(str(report.archive), message))
     if not request.into and (folder := packed_into(catalog, source)):
         message = f"it was last packed with --into {folder}, and now goes to the archive's top"
         report.warnings.append(Problem(str(source), message))
     return request
+
+
+def _inspect(
+    source: Path, catalog: Catalog, request: Request, report: PackReport, unread: list[Found]
+) -> None:
+    """Raise if the files to read plainly do not fit. Warn of ZIP files, and of idle patterns."""
+    advice = (
+        "Pack to another drive with -o, or use albumzip offload, which deletes the originals as it "
+        "goes and so needs little room"
+    )
+    check_room(report.archive, catalog, unread, request.settings, advice)
+    if hint := unpack_hint(source, unread):
+        report.warnings.append(hint)
+    paths = chain((found.path for found in unread), catalog.history)
+    for pattern in idle_patterns(request, catalog, paths):
+        message = f"it matches no file; write it as a path inside {source}, in the right case"
+        report.warnings.append(Problem(f"--exact-for {pattern}", message))
 
 
 def packed_into(catalog: Catalog, source: Path) -> str:

@@ -2,24 +2,24 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
 from albumzip.archive.records import Run
 from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.writer import Writer
+from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
-from albumzip.packer.coding.batches import code_items
+from albumzip.packer.coding.batches import CodedItem, code_items
 from albumzip.packer.intake import remembered
-from albumzip.packer.intake.files import Intake
+from albumzip.packer.intake.already_stored import AlreadyStored
+from albumzip.packer.intake.files import Intake, WorkItem
 from albumzip.packer.writing.builder import PackBuilder
 from albumzip.packer.writing.snapshot import NewSnapshot
-from albumzip.reports import PackReport, Problem, Progress
+from albumzip.reports import Meter, PackReport, Problem, Progress, Report
 from albumzip.settings import Request, Settings
 from albumzip.workers.pool import Pool
 
@@ -34,33 +34,92 @@ def add_source(
     pool: Pool,
     report: PackReport,
     progress: Progress,
+    inspect: Callable[[list[Found]], None] = lambda _: None,
 ) -> int:
     """Add what is new in a source to an archive, and return the tick of the source's snapshot.
 
-    The request must have passed `remembered.completed`, or set everything itself. The stages are
-    generators, so memory stays bounded. Each stage's results go into `report`. If nothing has
-    changed, the tick is an earlier snapshot's. After an error, what was finished is written, but no
-    snapshot.
+    The stages are generators, so memory stays bounded. The source is walked twice, the first time
+    only to find the files that need reading. `inspect` gets those, and may raise to stop the run.
     """
-    catalog, settings = writer.catalog, request.settings
-    writer.percent = request.parity or 0
-    run = run_record(source, request, writer.next_serial)
-    intake = Intake(catalog, writer.store.root, request, run, report)
-    builder = PackBuilder(writer, run, settings, report)
-    similar = _similar_photos(catalog, settings, intake, builder)
-    try:
-        new_items, meter = intake.read_source(source, progress)
-        coded_groups = code_items(new_items, settings, similar, pool, meter)
-        builder.write_groups(coded_groups)
-    except BaseException:
-        with suppress(AlbumzipError):
-            builder.flush()  # what was finished is kept
-        intake.statuses.save(is_whole=False)
-        raise
-    tick = _finish(writer, run, intake, builder, report)
-    report.parity_bytes, report.settings = writer.parity_bytes, describe_settings(run.settings)
-    report.failures[:0] = catalog.problems
-    return tick
+    with PackRun(writer, source, request, pool, report) as run:
+        unread = list(filter(run.intake.must_read, run.intake.walk(source, Report())))
+        inspect(unread)
+        meter = Meter(sum(found.size for found in unread), progress)
+        del unread
+        new_items = run.intake.read(run.intake.walk(source, report), meter)
+        coded_groups = run.code(new_items, meter)
+        run.builder.write_groups(coded_groups)
+        return run.finish()
+
+
+class PackRun:
+    """The three stages of one run, and its snapshot. Each stage's results go into the report.
+
+    It is a context manager. After an error, what was finished is written, but no snapshot.
+    """
+
+    def __init__(
+        self, writer: Writer, source: Path, request: Request, pool: Pool, report: PackReport
+    ) -> None:
+        """Prepare a run. The request must have passed `remembered.completed`, or set everything."""
+        self._writer, self._catalog = writer, writer.catalog
+        self._settings, self._pool, self._report = request.settings, pool, report
+        writer.percent = request.parity or 0
+        self._record = run_record(source, request, writer.next_serial)
+        self.intake = Intake(self._catalog, writer.store.root, request, self._record, report)
+        self.builder = PackBuilder(writer, self._record, request.settings, report)
+        self._searches: dict[Settings, SimilarPhotos] = {}
+
+    def __enter__(self) -> "PackRun":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error:
+            with suppress(AlbumzipError):
+                self.builder.flush()
+            self.intake.statuses.save(is_whole=False)
+
+    def code(self, items: Iterable[WorkItem], meter: Meter) -> Iterator[list[CodedItem]]:
+        """Code the intake's items on the workers, and yield them in groups for the builder."""
+        return code_items(items, self._settings, self._similar_photos, self._pool, meter)
+
+    def finish(self, passed_over: Sequence[str] = ()) -> int:
+        """End the run with a snapshot, unless nothing has changed, and add the last warnings.
+
+        Returns the tick of the snapshot that shows the source, which may be an earlier one. New
+        settings count as a change. `passed_over` are paths that the source has, but that the run
+        was not given.
+        """
+        catalog, run, report, tick = self._catalog, self._record, self._report, self._record.tick
+        unread = [*passed_over, *(problem.path for problem in report.failures)]
+        snapshot = NewSnapshot.of(run, self.intake.seen, catalog.snapshots, unread)
+        is_known = run.settings.once or remembered.is_remembered(run.settings, catalog)
+        if snapshot.base and is_known and not (snapshot.differs_from_base or report.stored_bytes):
+            self.builder.flush()
+            tick = snapshot.base.run.tick
+        else:
+            report.snapshot = self.builder.close(snapshot)
+        self.intake.statuses.save(is_whole=not passed_over)
+        root = str(self._writer.store.root)
+        report.warnings += [Problem(root, text) for text in _remarks(self.intake, snapshot)]
+        report.parity_bytes = self._writer.parity_bytes
+        report.settings = describe_settings(run.settings)
+        report.failures[:0] = catalog.problems
+        return tick
+
+    def _similar_photos(self, settings: Settings) -> "SimilarPhotos":
+        """The search for parents of photos with these settings.
+
+        It is made on the first call, because it loads the image libraries. The sketches that it
+        makes of stored photos go to the builder.
+        """
+        from albumzip.packer.coding.similar import SimilarPhotos
+
+        if settings not in self._searches:
+            is_enough = AlreadyStored(self._catalog, settings).suffices
+            store = self.builder.sketches.append
+            self._searches[settings] = SimilarPhotos(self._catalog, settings, is_enough, store)
+        return self._searches[settings]
 
 
 def run_record(source: Path, request: Request, tick: int) -> Run:
@@ -74,51 +133,6 @@ def run_record(source: Path, request: Request, tick: int) -> Run:
         settings=remembered.recorded(request),
         into=escape_path(request.into),
     )
-
-
-def _similar_photos(
-    catalog: Catalog, settings: Settings, intake: Intake, builder: PackBuilder
-) -> Callable[[], "SimilarPhotos"]:
-    """A function that gives the run's search for parents.
-
-    The search is made on the first call, because it loads the image libraries. The sketches that it
-    makes of stored photos go to `builder`.
-    """
-
-    @cache
-    def made() -> "SimilarPhotos":
-        """The run's one search for parents."""
-        from albumzip.packer.coding.similar import SimilarPhotos
-
-        is_enough = intake.already_stored.suffices
-        return SimilarPhotos(catalog, settings, is_enough, builder.sketches.append)
-
-    return made
-
-
-def _finish(
-    writer: Writer, run: Run, intake: Intake, builder: PackBuilder, report: PackReport
-) -> int:
-    """End a run with a snapshot, unless nothing has changed, and add the last warnings.
-
-    Returns the tick of the snapshot that shows the source, which may be an earlier one. Pending
-    data and the status cache are written either way. New settings count as a change.
-    """
-    catalog, tick = writer.catalog, run.tick
-    snapshot = NewSnapshot.of(run, intake.seen, catalog.snapshots, report.failures)
-    has_new_settings = not run.settings.once and not remembered.is_remembered(run.settings, catalog)
-    if snapshot.base and not (
-        snapshot.differs_from_base or has_new_settings or report.stored_bytes
-    ):
-        builder.flush()
-        tick = snapshot.base.run.tick
-    else:
-        report.snapshot = builder.close(snapshot)
-    intake.statuses.save(is_whole=True)
-    report.warnings += [
-        Problem(str(writer.store.root), text) for text in _remarks(intake, snapshot)
-    ]
-    return tick
 
 
 def _remarks(intake: Intake, snapshot: NewSnapshot) -> Iterator[str]:

@@ -38,6 +38,12 @@ def orientation(data: bytes) -> int:
     return value if isinstance(value, int) and 1 <= value <= 8 else 1
 
 
+def ratings(data: bytes) -> tuple[int, int]:
+    """The EXIF rating in stars and in percent, each zero if it is missing."""
+    tags = _tags(data)
+    return int(_number(tags.get(_Tag.Rating))), int(_number(tags.get(_Tag.RatingPercent)))
+
+
 def captions(data: bytes) -> dict[str, str]:
     """The EXIF facts to show beside a photo, as text by label. Missing ones are left out."""
     tags = _tags(data)

@@ -14,6 +14,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--offload-kills", type=int, default=0)
     parser.add_argument("--flips", type=int, default=1000)
     parser.add_argument("--sectors", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
@@ -39,6 +40,7 @@ def main() -> None:
         (faults.sectors, args.sectors),
         (faults.flips, args.flips),
         (faults.kills, args.kills),
+        (faults.offload_kills, args.offload_kills),
     ):
         if count and not args.replay:
             with tempfile.TemporaryDirectory() as scratch:

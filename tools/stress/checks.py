@@ -18,10 +18,11 @@ CHECKS = {
     "latest": "The file that was packed last is in view, under the plain name unless worse.",
     "in_view": "Only an edit takes a photo or a video out of view.",
     "protected": "A rotten or lossier copy does not take a sound file out of view.",
-    "snapshots": "Each snapshot holds what its run saw, less what was removed.",
+    "snapshots": "Each snapshot holds what its run saw or offloaded before, less what was removed.",
     "verify": "`verify` passes when nothing is damaged.",
     "noticed": "`verify` and `repair` fail while a pack is missing or damaged.",
     "agree": "Copies that were synced or mirrored list the same files and snapshots.",
+    "proved": "Every copy gives back each file that `offload` has deleted, even a harmed copy.",
     "staged": "What a backup would upload restores to its source.",
 }
 
@@ -108,8 +109,10 @@ class Checker:
         expected, possible = sorted(model.snapshots, key=lambda s: s.order), model.possible()
         self.expect("snapshots", len(listed) == len(expected), f"{len(listed)} of {len(expected)}")
         for (number, found), snapshot in zip(listed.items(), expected, strict=False):
-            required = {each.item for each in snapshot.additions if model.stands(each)}
+            held = *snapshot.additions, *snapshot.offloaded
+            required = {each.item for each in held if model.stands(each)}
             allowed = {a.item for a in snapshot.additions if possible & (a.repeats | {a})}
+            allowed |= {each.item for each in possible if each.is_offloaded}
             lacking = required - qualities(found).keys()
             extra = [each for each in found if allowed.isdisjoint(qualities([each]))]
             self.expect("snapshots", not lacking, f"snapshot {number} lacks {lacking}")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tools.stress import files, golden
-from tools.stress.machine import HAS_NOW, HAS_SYNC, Machine, floors
+from tools.stress.machine import HAS_NOW, HAS_OFFLOAD, HAS_SYNC, Machine, floors
 from tools.stress.model import EXACT
 from tools.stress.reading import QUALITIES
 
@@ -53,6 +53,7 @@ RULES = {
     "delete": Rule(1, 0.25, lambda u: u.file(), True),
     "extract_and_rate": Rule(1, 0.3, lambda u: {**u.held(), "source": u.source()}, True),
     "pack": Rule(2, 1, lambda u: u.run()),
+    "offload": Rule(1.5, 0.4 * HAS_OFFLOAD, lambda u: u.offload()),
     "remove": Rule(4, 0.9, lambda u: u.removal()),
     "compact": Rule(3, 0.75, lambda u: {"copy": u.copy(), **u.flag("now", 0.3 * HAS_NOW)}),
     "wait": Rule(1, 0.5 * HAS_NOW, lambda u: {}),
@@ -127,7 +128,9 @@ class User:
         chance, previous = self.random, done[-1].rule if done else "pack"
         (rule,) = chance.choices(list(self.weights), list(self.weights.values()))
         if RULES[previous].changes_source and chance.random() < 0.8:
-            rule = "stage" if "stage" in self.weights and chance.random() < 0.5 else "pack"
+            rule = chance.choice(["pack", *(r for r in ("stage", "offload") if r in self.weights)])
+        elif previous == "offload" and chance.random() < 0.5:
+            rule = "write"
         elif previous in ("remove", "compact") and chance.random() < 0.7:
             rule = chance.choice(
                 [r for r in ("pack", "compact") if r in self.weights.keys() - {previous}]
@@ -149,6 +152,8 @@ class User:
             held = machine.copies[given["copy"]].model.required()
             asked = floors(tree := machine.sources[given["source"]], given["quality"], False)
             return all(held.get(item, 0) >= asked[item[0]] for item in tree.items())
+        if step.rule == "offload":
+            return all(file.is_link for file in machine.sources[given["source"]].values())
         if step.rule == "remove":
             held = machine.copies[given["copy"]].model.required()
             return all(path != given["name"] for path, _ in held)
@@ -239,6 +244,13 @@ class User:
         versions = [each.info.version for each in found if each.info.path == chosen["name"]]
         if len(versions) > 1 and self.random.random() < 0.7:
             chosen["version"] = self.random.choice(versions)
+        return chosen
+
+    def offload(self) -> Arguments:
+        chosen = self.run()
+        others = sorted(self.machine.copies.keys() - {chosen["copy"]})
+        if "sync" in self.links and self.random.random() < 0.6:
+            chosen["other"] = self.random.choice(others)
         return chosen
 
     def run(self) -> Arguments:

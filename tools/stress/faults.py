@@ -1,5 +1,6 @@
 """Kills, flipped bits and lost sectors."""
 
+import itertools
 import os
 import random
 import shutil
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Set
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,11 +19,12 @@ import psutil
 import albumzip
 
 SAMPLES = Path(__file__).parents[2] / "samples" / "album"
-# The command line, with packs so small that a short run writes many.
+# The command line, with packs and rounds so small that a short run writes many.
 _COMMAND = """
 from albumzip.archive import packwriter
 from albumzip.cli import main
-packwriter._FULL_BYTES = 20_000
+from albumzip.operations.offload import rounds
+packwriter._FULL_BYTES = rounds._ROUND_BYTES = 20_000
 main()
 """
 
@@ -103,6 +106,50 @@ def kills(scratch: Path, count: int, seed: int, photos: int = 3) -> Counter[str]
         assert all(path.read_bytes() == data for path, data in before.items())
         tally[f"pack, {how}"] += 1
     return tally
+
+
+def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Counter[str]:
+    """Strike one offload command again and again until it ends, and then start with a new source.
+
+    Exact and lossy sources take turns. The tally tells how far the command had got at each strike.
+    """
+    chance, tally, durations = random.Random(seed), Counter[str](), {}
+    make_source(scratch / "originals", photos)
+    originals, place = contents(scratch / "originals"), scratch / "place"
+    source, copies = place / "source", (place / "archive", place / "copy")
+    for mode in itertools.cycle(("--exact", "--quality=80")):
+        shutil.rmtree(place, ignore_errors=True)
+        shutil.copytree(scratch / "originals", source)
+        command = ["offload", source, "-o", copies[0], "--copy", copies[1], "--yes", mode]
+        durations[mode] = durations.get(mode) or interrupt(command, 600, "all")
+        while True:
+            how = chance.choice(["all", "parent", "ctrl-c"])
+            delay = chance.uniform(0.15, 1) * durations[mode] if tally.total() < count else 600
+            has_ended = interrupt(command, delay, how)
+            left = {name: data for name, data in contents(source).items() if name in originals}
+            assert left.items() <= originals.items()
+            for copy in copies if len(left) < len(originals) else ():
+                _require_back(copy, originals.keys() - left.keys(), originals, scratch)
+            if has_ended:
+                break
+            tally["none" if left == originals else "some" if left else "all"] += 1
+        assert not left and len(os.listdir(source)) == 1
+        for archive in map(albumzip.open_archive, copies):
+            assert archive.verify(scratch / "originals").ok
+            assert {info.path for info in archive.files(snapshot="latest")} == originals.keys()
+        if tally.total() >= count:
+            break
+    return Counter({f"{share} deleted": strikes for share, strikes in tally.items()})
+
+
+def _require_back(
+    archive: Path, names: Set[str], originals: dict[str, bytes], scratch: Path
+) -> None:
+    """Check that an archive gives these files back, each exactly or at the default quality."""
+    back, _ = restored(archive, scratch)
+    scores = {info.path: info.score or 0 for info in albumzip.open_archive(archive).files()}
+    for name in names:
+        assert back[name] == originals[name] or scores[name] >= 80, f"{name} is lost"
 
 
 def flips(scratch: Path, count: int, seed: int, photos: int = 7) -> Counter[str]:

@@ -26,10 +26,11 @@ from tests.photos import GOLDEN
 from tools.stress import files, golden, mirror, reading
 from tools.stress.checks import Checker, qualities
 from tools.stress.files import File
-from tools.stress.model import EXACT, Model, Snapshot
+from tools.stress.model import EXACT, Addition, Model, Snapshot
 from tools.stress.reading import Found
 
 HAS_SYNC = hasattr(albumzip.Archive, "sync")
+HAS_OFFLOAD = hasattr(albumzip, "offload")
 HAS_NOW = "now" in inspect.signature(albumzip.Archive.compact).parameters
 _PAST_THE_GRACE_PERIOD = 31 * 86_400
 
@@ -80,6 +81,8 @@ class Machine:
         self.expect = self.checker.expect
         self.sources: dict[str, dict[str, File]] = {"one": {}, "two": {}}
         self.copies: dict[str, Copy] = {}
+        # By source and path: what was deleted, and on which host, until the name is packed again.
+        self.offloaded: dict[str, dict[str, tuple[str, Addition]]] = {"one": {}, "two": {}}
         self.mirror: mirror.Mirror | None = None
         self.parity, self.is_one_host = 0, True
         # Packs that no compaction can have replaced, and whose loss must therefore show.
@@ -192,13 +195,9 @@ class Machine:
         target, tree, report = self.copies[copy], dict(self.sources[source]), None
         if copy != "a" and not target.path.exists():
             return
-
-        def progress(done: int, total: int) -> None:
-            if stop_after is not None and done >= stop_after:
-                raise KeyboardInterrupt
-
         self._protect(target, source)
-        options = {"lossy_heic": False, "parity": self.parity, "progress": progress, **options}
+        options = self._options(stop_after, options)
+        offloaded = self._still_offloaded(target, source)
         before = target.packs
         with self._on(target), suppress(KeyboardInterrupt):
             report = albumzip.pack(
@@ -210,7 +209,7 @@ class Machine:
         if not report:
             model.add(tree, asked, is_certain=False)
         elif report.snapshot:
-            model.snapshots.add(Snapshot(next(self.counter), model.add(tree, asked)))
+            model.snapshots.add(Snapshot(next(self.counter), model.add(tree, asked), offloaded))
             is_next = report.snapshot == len(model.snapshots) or len(self.copies) > 1
             self.expect("snapshots", is_next, f"it got the number {report.snapshot}")
         else:
@@ -218,6 +217,81 @@ class Machine:
             model.confirm(tree, asked)
         self.expect("ok", not report or report.ok or target.away, report)
         self._read(target)
+
+    def offload(
+        self,
+        copy: str,
+        source: str,
+        quality: int | None = None,
+        other: str | None = None,
+        stop_after: int | None = None,
+        **options: Any,
+    ) -> None:
+        """Offload in small rounds, with a second copy if `other` names one."""
+        target, tree, report = self.copies[copy], dict(self.sources[source]), None
+        links = {Path(name).with_suffix("") for name, file in tree.items() if file.is_link}
+        has_linked_companion = sum(Path(n).with_suffix("") in links for n in tree) > len(links)
+        if not target.path.exists() or has_linked_companion:
+            return
+        if other:
+            self.sync(copy, other)
+        copies = [target, self.copies[other]] if other else [target]
+        for each in copies:
+            self._protect(each, source)
+        options = self._options(stop_after, options)
+        options |= {"copies": [each.path for each in copies[1:]], "single_copy": not other}
+        offloaded, before = self._still_offloaded(target, source), target.packs
+        refusals = (albumzip.AlbumzipError,) if target.away else ()
+        small_rounds = patch("albumzip.operations.offload.rounds._ROUND_BYTES", 5000)
+        with self._on(target), small_rounds, suppress(KeyboardInterrupt, *refusals):
+            report = albumzip.offload(
+                self.root / source, target.path, quality=quality, exact=not quality, **options
+            )
+        self.needed |= target.packs - before
+        asked = floors(tree, quality, options["lossy_heic"])
+        gone = self._deleted(source, copies, asked)
+        certain = tree if report else gone
+        target.model.add({n: f for n, f in tree.items() if n not in certain}, asked, False, True)
+        added = target.model.add(certain, asked, offloads=True)
+        self.offloaded[source] |= {a.path: (target.host, a) for a in added if a.path in gone}
+        if report and report.snapshot:
+            target.model.snapshots.add(Snapshot(next(self.counter), added, offloaded))
+        if report and not target.away:
+            is_empty = all(file.is_link for file in self.sources[source].values())
+            self.expect("ok", report.ok and is_empty, report)
+        for each in copies:
+            each.model.learn(target.model)
+            self._read(each)
+
+    def _deleted(self, source: str, copies: list[Copy], asked: dict[str, float]) -> dict[str, File]:
+        """Find the files that have left a source, and check that each copy gives them back now."""
+        folder, tree = self.root / source, self.sources[source]
+        gone = {n: tree.pop(n) for n in list(tree) if not os.path.lexists(folder / n)}
+        for path in set(folder.glob("*.txt")) - {folder / name for name in tree}:
+            path.unlink()  # the note, which a backup would store
+        for each in copies if gone else ():
+            for name, file in gone.items():
+                quality = reading.newest_quality(each.archive, name, file)
+                self.expect("proved", quality >= asked[name], f"{name} is at {quality}")
+            self.reached["an offload from a harmed copy"] += bool(each.away)
+        return gone
+
+    def _still_offloaded(self, copy: Copy, source: str) -> tuple[Addition, ...]:
+        """The offloaded files that a snapshot of a source, made in this copy now, must keep."""
+        offloaded = self.offloaded[source]
+        for name in self.sources[source]:
+            offloaded.pop(name, None)
+        known = (a for host, a in offloaded.values() if host == copy.host and not copy.away)
+        return tuple(each for each in known if each in copy.model.additions)
+
+    def _options(self, stop_after: int | None, given: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of a run, in which Ctrl-C strikes once `stop_after` bytes are done."""
+
+        def progress(done: int, total: int) -> None:
+            if stop_after is not None and done >= stop_after:
+                raise KeyboardInterrupt
+
+        return {"lossy_heic": False, "parity": self.parity, "progress": progress, **given}
 
     def _protect(self, copy: Copy, source: str) -> None:
         """Note the sound files in view of which the next run brings a rotten or lossier copy.

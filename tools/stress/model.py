@@ -36,6 +36,7 @@ class Addition:
     is_certain: bool
     repeats: frozenset["Addition"]
     follows: frozenset[Removal]
+    is_offloaded: bool = False
 
     @property
     def item(self) -> Item:
@@ -44,10 +45,14 @@ class Addition:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """What one finished run saw. Snapshots of all copies sort by `order`."""
+    """What one finished run saw, and what was offloaded from its source before.
+
+    Snapshots of all copies sort by `order`.
+    """
 
     order: int
     additions: tuple[Addition, ...]
+    offloaded: tuple[Addition, ...] = ()
 
 
 @dataclass
@@ -81,15 +86,18 @@ class Model:
         return floors
 
     def add(
-        self, files: Mapping[str, File], qualities: Mapping[str, float], is_certain: bool = True
+        self,
+        files: Mapping[str, File],
+        qualities: Mapping[str, float],
+        is_certain: bool = True,
+        offloads: bool = False,
     ) -> tuple[Addition, ...]:
         possible, follows, added = self.possible(), frozenset(self.removals), []
         for path, file in files.items():
-            is_new_version = self.latest.get(path, file) != file
-            same = (a for a in possible if a.item == (path, file) and not is_new_version)
-            added.append(
-                Addition(path, file, qualities[path], is_certain, frozenset(same), follows)
-            )
+            goes = offloads and not file.is_link
+            is_recorded = goes or self.latest.get(path, file) != file
+            same = frozenset(a for a in possible if a.item == (path, file) and not is_recorded)
+            added.append(Addition(path, file, qualities[path], is_certain, same, follows, goes))
             self.latest.pop(path, None)
             if is_certain and not file.rotted_from and not file.extracted_from:
                 self.latest[path] = file
@@ -113,7 +121,7 @@ class Model:
     def has_snapshot_of(self, files: Mapping[str, File]) -> bool:
         """Whether some snapshot may hold exactly these files, after the removals since."""
         return any(
-            {a.item for a in each.additions if self.stands(a)}
+            {a.item for a in each.additions if self.stands(a) and not a.is_offloaded}
             <= files.items()
             <= {a.item for a in each.additions}
             for each in self.snapshots

@@ -56,6 +56,12 @@ def extract(
     return found, []
 
 
+def newest_quality(archive: albumzip.Archive, path: str, file: File) -> float:
+    """How good a copy of a file the newest version of a path is. Zero if it is none."""
+    info = archive.files([path], all_versions=True)[-1]
+    return _qualities(File(archive.read(path, version=info.version)), info, [file]).get(file, 0)
+
+
 def _qualities(back: File, info: albumzip.FileInfo, files: Iterable[File]) -> dict[File, float]:
     qualities = {}
     for file in files:

@@ -24,19 +24,23 @@ def open_other(store: Store, path: Path, create: bool) -> Store:
     other = Store.open_or_plan(path)
     if any(Store(folder).is_archive() for folder in path.resolve().parents[:2] if folder.exists()):
         raise AlbumzipError(f"{path}: it lies inside an archive")
-    if other.is_archive() or create:
-        return other
+    if not create and (doubt := doubt_about(store, other)):
+        raise AlbumzipError(
+            f"{path}: {doubt}. Is its drive mounted? To make a new copy there anyway, use --create"
+        )
+    return other
+
+
+def doubt_about(store: Store, other: Store) -> str | None:
+    """Why the place for a new copy seems to be on a drive that is absent, or None."""
+    if other.is_archive():
+        return None
     if _marker(store, other).exists():
-        doubt = "a copy was there at the last sync, and is gone"
-    elif not path.absolute().parent.is_dir():
-        doubt = "the folder that it would lie in does not exist"
-    elif drive := unmounted_drive(path):
-        doubt = f"no drive is mounted at {drive}"
-    else:
-        return other
-    raise AlbumzipError(
-        f"{path}: {doubt}. Is its drive mounted? To make a new copy there anyway, use --create"
-    )
+        return "a copy was there at the last sync, and is gone"
+    if not other.root.absolute().parent.is_dir():
+        return "the folder that it would lie in does not exist"
+    drive = unmounted_drive(other.root)
+    return f"no drive is mounted at {drive}" if drive else None
 
 
 def remember_other(store: Store, other: Store) -> None:

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+from msgspec import structs
 
 from albumzip.archive.contents import JoinedFile, Loaded, stored_size
 from albumzip.archive.reasons import Reason
@@ -34,11 +37,11 @@ CodedItem = tuple[WorkItem, Loaded | None, str | None]  # an item, its content a
 def code_items(
     items: Iterable[WorkItem],
     settings: Settings,
-    similar: Callable[[], "SimilarPhotos"],
+    similar: Callable[[Settings], "SimilarPhotos"],
     pool: Pool,
     advance: Meter,
 ) -> Iterator[list[CodedItem]]:
-    """Code the items on the workers, and yield them in groups that must each share a pack.
+    """Code the items on the workers, and yield them in groups that are best kept in one pack.
 
     Data comes before the items that only refer to it. `similar` gives the search for parents. Each
     item comes as (item, content, warning). The content is None for an entry alone and for a
@@ -79,25 +82,27 @@ def _batches(items: Iterable[WorkItem], settings: Settings) -> Iterator[list[Wor
 def _code_batch(
     batch: list[WorkItem],
     settings: Settings,
-    similar: Callable[[], "SimilarPhotos"],
+    similar: Callable[[Settings], "SimilarPhotos"],
     workers: Pool,
     advance: Meter,
 ) -> Iterator[list[CodedItem]]:
     """Code one batch, and yield its groups: other files, photos, then items that need no worker.
 
-    The last are duplicate images, the lists of large files' parts, and entries alone.
+    The last are duplicate images, the lists of large files' parts, and entries alone. Photos that
+    a rule keeps exact come before all these.
     """
-    others = [
-        item
-        for item in batch
-        if item.data is not None and not item.is_photo and not item.image_owner
-    ]
-    for item, outcome in _code_unrelated(others, settings, workers):
-        advance.coded(outcome.content.size, stored_size(outcome.content), not item.is_part)
-        advance(outcome.content.size)
-        yield [(item, outcome.content, outcome.warning)]
-    if photos := [item for item in batch if item.is_photo]:
-        yield from _code_related(photos, settings, similar, workers, advance)
+    to_code = [item for item in batch if item.data is not None and not item.image_owner]
+    for items, own_settings in (
+        ([item for item in to_code if item.exact_reason], replace(settings, exact=True)),
+        ([item for item in to_code if not item.exact_reason], settings),
+    ):
+        others = [item for item in items if not item.is_photo]
+        for item, outcome in _code_unrelated(others, own_settings, workers):
+            advance.coded(outcome.content.size, stored_size(outcome.content), not item.is_part)
+            advance(outcome.content.size)
+            yield [_coded(item, outcome)]
+        if photos := [item for item in items if item.is_photo]:
+            yield from _code_related(photos, own_settings, similar, workers, advance)
     for item in batch:
         if item.image_owner:
             advance.coded(len(item.data or b""), 0)
@@ -111,10 +116,18 @@ def _code_batch(
             yield [(item, joined, None)]
 
 
+def _coded(item: WorkItem, outcome: Outcome) -> CodedItem:
+    """An item with its outcome. A photo that a rule keeps exact gets that rule as its reason."""
+    content = outcome.content
+    if item.exact_reason:
+        content = structs.replace(content, reason=item.exact_reason)
+    return item, content, outcome.warning
+
+
 def _code_related(
     photos: list[WorkItem],
     settings: Settings,
-    similar: Callable[[], "SimilarPhotos"],
+    similar: Callable[[Settings], "SimilarPhotos"],
     workers: Pool,
     advance: Meter,
 ) -> Iterator[list[CodedItem]]:
@@ -132,13 +145,13 @@ def _code_related(
 
     files, hashes = [item.data or b"" for item in photos], [item.sha256 or "" for item in photos]
     for group in code_photos(
-        files, hashes, settings, similar(), workers, BatchProgress(advance, files)
+        files, hashes, settings, similar(settings), workers, BatchProgress(advance, files)
     ):
         coded: list[CodedItem] = []
         for number, outcome in group.items():
             if isinstance(outcome, AlbumzipError):
                 outcome = _exact_after_failure(photos[number].data or b"", outcome, workers)
-            coded.append((photos[number], outcome.content, outcome.warning))
+            coded.append(_coded(photos[number], outcome))
         yield coded
 
 

@@ -67,18 +67,20 @@ class DuplicateImages:
         self._in_this_run: dict[tuple[str, bool], str] = {}  # by image, and whether it may be lossy
         self._known: dict[str | None, list[StoredContent]] | None = None
 
-    def image_owner(self, path: str, file: Parsed, sha256: str) -> ImageOwner | str | None:
+    def image_owner(
+        self, path: str, file: Parsed, sha256: str, exactly: bool
+    ) -> ImageOwner | str | None:
         """The owner of a JPEG's image in the archive, or the hash of an earlier file that has it.
 
         None means that the file needs coding. Later files of the run may then share its image. An
         owner counts only if it is usable, and good enough for this run. Any file that is no JPEG,
-        or cannot be split from its metadata, gives None too.
+        or cannot be split from its metadata, gives None too. With `exactly`, no lossy owner counts.
         """
         if not file.image or not _splits_losslessly(file):
             return None
         was_restored, may_be_lossy = (
             is_restored(file.data, file.layout),
-            self._may_be_lossy(file),
+            not exactly and self._may_be_lossy(file),
         )
         for stored, lossy in self._candidates(path, file):
             # A restored photo has lost what it has lost, whatever quality is asked for now.

@@ -2,7 +2,7 @@
 
 import hashlib
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,21 +11,24 @@ from msgspec.structs import replace
 from albumzip.archive import dates
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
+from albumzip.archive.reasons import Reason
 from albumzip.archive.records import Entry, Run
 from albumzip.archive.snapshots import Names, origin_of
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
+from albumzip.disk.note import is_note
 from albumzip.disk.scan import Found
 from albumzip.errors import cause
 from albumzip.packer.intake.already_stored import AlreadyStored
 from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
 from albumzip.packer.intake.edits import ComparedFile, Verdict
+from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.intake.placement import Placement, place
 from albumzip.packer.intake.statuses import Statuses
 from albumzip.packer.routes.table import suits_heic, suits_learned
-from albumzip.photo.kinds import starts_like_media
+from albumzip.photo.kinds import is_heic, starts_like_media
 from albumzip.photo.parsed import Parsed
-from albumzip.reports import Meter, PackReport, Problem, Progress, Report
+from albumzip.reports import PackReport, Problem, Report
 from albumzip.settings import Request
 
 
@@ -41,6 +44,7 @@ class WorkItem:
     entry: Entry | None = None  # to write once the content is stored
     is_new: bool = False  # whether it counts as an added file
     image_owner: ImageOwner | str | None = None  # in the archive, or the hash of a file of this run
+    exact_reason: Reason | None = None  # why a photo keeps its bytes although the run is lossy
 
     @property
     def is_part(self) -> bool:
@@ -65,24 +69,34 @@ class Intake:
         self.statuses = Statuses(archive, f"{run.source} {run.into}")
         self.already_stored = AlreadyStored(catalog, request.settings)
         self._duplicates = DuplicateImages(catalog, self.already_stored, request.settings)
+        self._rules = ExactRules(request)
         self._highest_missing_serial = catalog.inventory.highest_serial_out_of_reach
         self._claimed: set[str] = set()
+        self._claimed_exactly: set[str] = set()
         self._restored: set[str] = set()
         self.seen: Names = {}  # the source, as entries old and new
         self.stored_better = 0  # files that the archive holds at a higher quality than asked
 
-    def read_source(self, source: Path, progress: Progress) -> tuple[Iterator[WorkItem], Meter]:
-        """The work items for a source, read as they are asked for, and a meter for their bytes.
+    def walk(self, source: Path, report: Report) -> Iterator[Found]:
+        """The names in a source that are to be stored. Those that cannot be read go to `report`."""
+        request = self._request
+        return scan.scan(
+            source,
+            self._archive,
+            report,
+            Excludes(request.exclude or ()),
+            request.into,
+            skips=lambda found: not request.stores_notes and is_note(found),
+        )
 
-        The source is walked twice, the first time only to count the bytes that need reading.
+    def read(self, names: Iterable[Found], advance: Callable[[int], None]) -> Iterator[WorkItem]:
+        """The work items for some files, links and folders, read as they are asked for.
+
+        `advance` gets the number of bytes that were read and need no coding.
         """
-        how = Excludes(self._request.exclude or ()), self._request.into
-        unread = filter(self._must_read, scan.scan(source, self._archive, Report(), *how))
-        meter = Meter(sum(found.size for found in unread), progress)
-        walk = scan.scan(source, self._archive, self._report, *how)
-        return (item for found in walk for item in self._items(found, meter)), meter
+        return (item for found in names for item in self._items(found, advance))
 
-    def _must_read(self, found: Found) -> bool:
+    def must_read(self, found: Found) -> bool:
         """Whether a file is new, looks changed, is not stored well enough, or is to be reread.
 
         Links and folders are never read.
@@ -95,14 +109,45 @@ class Intake:
             or not entry
             or not self._looks_unchanged(found, entry)
             or not self.already_stored.has(entry.content)
+            or self._may_need_exact_copy(found, entry)
         )
+
+    def _may_need_exact_copy(self, found: Found, entry: Entry) -> bool:
+        """Whether an unchanged photo is stored lossily, and a rule may want its bytes now.
+
+        A rating inside the file shows only by reading it, so the status cache notes a low one.
+        """
+        stored = self._catalog.best(entry.content) if self._rules else None
+        if not stored or not stored.content.lossy:
+            return False
+        try:
+            if self._rules.reason(found, b""):
+                return True
+        except OSError:
+            return True  # reading reports it
+        return bool(self._rules.stars) and not self.statuses.vouches(found, self._low_rating)
+
+    @property
+    def _low_rating(self) -> str:
+        """The fact that the status cache keeps of a photo whose own rating asks for nothing."""
+        return f"under {self._rules.stars} stars"
+
+    def _exact_reason(self, found: Found, file: Parsed) -> Reason | None:
+        """The rule by which a photo that this run could code lossily keeps its bytes, if any."""
+        is_photo = file.starts_like_jpeg or (self._settings.lossy_heic and is_heic(file.data))
+        if self._settings.exact or not self._rules or not is_photo:
+            return None
+        reason = self._rules.reason(found, file.data)
+        if not reason and self._rules.stars:
+            self.statuses.add(found, self._low_rating)
+        return reason
 
     def _items(self, found: Found, advance: Callable[[int], None]) -> Iterator[WorkItem]:
         """The work items for one file, link or folder. A file that cannot be read is reported.
 
         `advance` gets the number of bytes that need no more work.
         """
-        if not self._must_read(found):
+        if not self.must_read(found):
             latest = self._catalog.latest(found.path)
             yield from self._entry_only(found, latest.content if latest and found.is_file else None)
             return
@@ -150,27 +195,29 @@ class Intake:
             else:
                 advance(len(data))
         sha256, small = whole.hexdigest(), None if parts else start
-        if not self._settings.exact and (
+        file = Parsed.of(small or b"")
+        reason = self._exact_reason(found, file)
+        is_exact = self._settings.exact or bool(reason)
+        if not is_exact and (
             original := self.already_stored.original_of(sha256, small, found.path)
         ):
             sha256 = original
             self._restored.add(original)
-        elif self._claim(sha256):
-            file = Parsed.of(small or b"")
-            image_owner = self._duplicates.image_owner(found.path, file, sha256)
+        elif self._claim(sha256, exactly=bool(reason)):
+            image_owner = self._duplicates.image_owner(found.path, file, sha256, is_exact)
             planned = (
                 suits_learned(file, self._settings)
-                if self._settings.exact
+                if is_exact
                 else file.starts_like_jpeg or suits_heic(file, self._settings)
             )
             entry, placement = self._new_entry(found, sha256, start)
             is_photo = planned and not image_owner
-            if is_photo and self._would_lose_quality(placement):
+            if is_photo and not is_exact and self._would_lose_quality(placement):
                 # An item without an entry is stored exactly.
                 yield WorkItem(found.path, sha256, small)
                 small, is_photo = None, False
             yield WorkItem(
-                found.path, sha256, small, is_photo, tuple(parts), entry, True, image_owner
+                found.path, sha256, small, is_photo, tuple(parts), entry, True, image_owner, reason
             )
             return
         advance(len(small or b""))
@@ -201,8 +248,11 @@ class Intake:
     def _still_stands(self, entry: Entry, found: Found) -> bool:
         """Whether an entry has a name's size, date and mode, and is newer than any missing pack.
 
-        A missing pack may hold the entry's removal, or a later version.
+        A missing pack may hold the entry's removal, or a later version. A file that is about to be
+        deleted always gets a new entry, which no removal in another copy of the archive can cancel.
         """
+        if entry.offloaded != self._is_offloaded(found) or (entry.offloaded and found.is_file):
+            return False
         status = found.size, _clamped(found.mtime_ns), stat.S_IMODE(found.mode)
         if (entry.size, entry.mtime_ns, entry.mode) != status:
             return False
@@ -211,9 +261,13 @@ class Intake:
         run = self._catalog.snapshots.runs.get(entry.tick)
         return run is not None and run.first > self._highest_missing_serial
 
+    def _is_offloaded(self, found: Found) -> bool:
+        """Whether this run means to delete a name from the source. Links stay."""
+        return self._request.offloads and found.link is None
+
     def _would_lose_quality(self, placement: Placement | None) -> bool:
         """Whether new tags would put a lossier copy of an image in the place of a better one."""
-        if self._settings.exact or not placement or placement.verdict != Verdict.RETAGGED:
+        if not placement or placement.verdict != Verdict.RETAGGED:
             return False
         stored = self._catalog.best(placement.earlier.entry.content)
         return bool(stored and stored.rank > self._settings.quality)
@@ -236,6 +290,7 @@ class Intake:
             link=None if found.link is None else escape_path(found.link),
             ctime_ns=_clamped(found.ctime_ns),
             capture_time=dates.capture_time(start) if starts_like_media(start) else None,
+            offloaded=self._is_offloaded(found),
         )
         placement = None
         if latest := self._catalog.latest(found.path):
@@ -256,10 +311,11 @@ class Intake:
 
         With `exactly`, as for a part of a large file, only an exact content in one piece will do.
         """
-        key = f"{sha256} exactly" if exactly else sha256
-        if key in self._claimed or self.already_stored.has(sha256, exactly):
+        claimed = self._claimed_exactly if exactly else self._claimed
+        if sha256 in claimed or self.already_stored.has(sha256, exactly):
             return False
-        self._claimed.add(key)
+        claimed.add(sha256)
+        self._claimed.add(sha256)
         return True
 
 

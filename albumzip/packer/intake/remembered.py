@@ -48,10 +48,32 @@ def completed(request: Request, catalog: Catalog) -> tuple[Request, list[str]]:
     if exclude:
         origin = ", as the archive remembers" if request.exclude is None else ""
         notes.append(f"Leaving out {listed(exclude)}{origin}.")
+    request = _with_exact_rules(request, remembered or RunSettings(), settings.exact, notes)
     parity = (remembered or RunSettings()).parity if request.parity is None else request.parity
     if parity != RunSettings().parity and request.parity is None:
         notes.append(f"Parity is {parity:g}%, as the archive remembers.")
     return replace(request, settings=settings, exclude=exclude, parity=parity), notes
+
+
+def _with_exact_rules(
+    request: Request, remembered: RunSettings, is_exact: bool, notes: list[str]
+) -> Request:
+    """The request with the remembered `exact_for` and `exact_rating`, where it gives none.
+
+    Sentences that tell of the rules, and of those that end now, are added to `notes`.
+    """
+    old = tuple(map(unescape_path, remembered.exact_for))
+    patterns = old if request.exact_for is None else request.exact_for
+    stars = remembered.exact_rating if request.exact_rating is None else request.exact_rating
+    if patterns and not is_exact:
+        origin = ", as the archive remembers" if request.exact_for is None else ""
+        notes.append(f"Photos that match {listed(patterns)} keep every byte{origin}.")
+    if dropped := tuple(pattern for pattern in old if pattern not in patterns):
+        notes.append(f"--exact-for no longer covers {listed(dropped)}.")
+    if stars and not is_exact:
+        origin = ", as the archive remembers" if request.exact_rating is None else ""
+        notes.append(f"Photos with a rating of {stars} or more keep every byte{origin}.")
+    return replace(request, exact_for=patterns, exact_rating=stars)
 
 
 def is_remembered(settings: RunSettings, catalog: Catalog) -> bool:
@@ -59,7 +81,9 @@ def is_remembered(settings: RunSettings, catalog: Catalog) -> bool:
 
     Strategy and effort cost no quality and are not inherited, so they do not count.
     """
-    lasting = attrgetter("quality", "metric", "exclude", "parity", "lossy_heic")
+    lasting = attrgetter(
+        "quality", "metric", "exclude", "parity", "lossy_heic", "exact_for", "exact_rating"
+    )
     return bool(catalog.remembered) and lasting(catalog.remembered) == lasting(settings)
 
 
@@ -69,7 +93,7 @@ def remembered_excludes(catalog: Catalog) -> tuple[str, ...]:
 
 
 def listed(patterns: tuple[str, ...]) -> str:
-    """The first few exclude patterns for a message, and how many more there are."""
+    """The first few patterns for a message, and how many more there are."""
     more = f" and {len(patterns) - 8} more" if len(patterns) > 8 else ""
     return ", ".join(patterns[:8]) + more
 
@@ -86,6 +110,8 @@ def recorded(request: Request) -> RunSettings:
         parity=float(request.parity or 0),
         once=request.once,
         lossy_heic=settings.lossy_heic,
+        exact_for=tuple(map(escape_path, request.exact_for or ())),
+        exact_rating=request.exact_rating or 0,
     )
 
 

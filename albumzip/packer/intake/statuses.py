@@ -1,7 +1,7 @@
 """Files whose status time has changed since they were packed, though their bytes have not.
 
 That happens to a whole library when it is copied to another drive. Without this cache, it would
-be read again on every run.
+be read again on every run. The cache also has the photos that were read for their rating.
 """
 
 import os
@@ -34,18 +34,18 @@ class Statuses:
             data = self._path.read_bytes()
             self._known = {data[at : at + _BYTES] for at in range(0, len(data), _BYTES)}
 
-    def vouches(self, found: Found, sha256: str | None) -> bool:
-        """Whether a file had this hash when it last had this size and these times.
+    def vouches(self, found: Found, fact: str | None) -> bool:
+        """Whether a fact, such as its hash, was true of a file with this size and these times.
 
         A file that is vouched for counts as met by this run, and so stays in the cache.
         """
-        if vouched := bool(self._known) and (mark := _mark(found, sha256)) in self._known:
+        if vouched := bool(self._known) and (mark := _mark(found, fact)) in self._known:
             self._current.add(mark)
         return vouched
 
-    def add(self, found: Found, sha256: str | None) -> None:
-        """Remember that a file, with its present size and times, has this hash."""
-        self._current.add(_mark(found, sha256))
+    def add(self, found: Found, fact: str | None) -> None:
+        """Remember a fact about a file's bytes, for as long as it has this size and these times."""
+        self._current.add(_mark(found, fact))
 
     def save(self, is_whole: bool) -> None:
         """Write the cache, or delete an empty one. A failure to do so is ignored.
@@ -60,7 +60,7 @@ class Statuses:
                 put(self._path, b"".join(sorted(marks)))
 
 
-def _mark(found: Found, sha256: str | None) -> bytes:
-    """The short hash that stands for a file's path, size, times and content in the cache."""
-    status = f"{found.size} {found.mtime_ns} {found.ctime_ns} {sha256} {found.path}"
+def _mark(found: Found, fact: str | None) -> bytes:
+    """The short hash that stands for a file's path, size, times and a fact in the cache."""
+    status = f"{found.size} {found.mtime_ns} {found.ctime_ns} {fact} {found.path}"
     return blake2b(os.fsencode(status), digest_size=_BYTES).digest()

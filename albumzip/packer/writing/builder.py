@@ -2,17 +2,21 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
-from msgspec.structs import replace
+from msgspec import structs
 
-from albumzip.archive.contents import Loaded
+from albumzip.archive.contents import Loaded, stored_size
+from albumzip.archive.packreader import Pack
 from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.records import Run, SnapshotRecord
 from albumzip.archive.writer import Writer
+from albumzip.codec.stored import StoredPicture
 from albumzip.packer.coding.batches import CodedItem
 from albumzip.packer.intake.duplicates import ImageOwner, with_shared_image
 from albumzip.packer.intake.files import WorkItem
 from albumzip.packer.writing.snapshot import NewSnapshot
+from albumzip.packer.writing.tally import Tally
 from albumzip.reports import PackReport, Problem
 from albumzip.settings import Settings
 
@@ -29,6 +33,9 @@ class PackBuilder:
         self._run, self._settings, self._pending = run, settings, PendingPack()
         self._pixels, self._quota = 0, _FIRST_PIXELS
         self._image_owners: dict[str | None, ImageOwner] = {}  # by hash
+        self._pictures: dict[StoredPicture, StoredPicture] = {}  # as coded, and as pending
+        self._tally = Tally(report, settings)
+        self.packs: list[Pack] = []  # that were written
         self.sketches: deque[tuple[str, bytes]] = deque()  # of images that earlier runs stored
 
     def write_groups(self, groups: Iterable[list[CodedItem]]) -> None:
@@ -38,37 +45,44 @@ class PackBuilder:
         """
         for group in groups:
             for item, content, warning in group:
-                self._add(item, content, warning)
-            if self._pending.is_full or self._pixels >= self._quota:
-                self._quota = min(2 * self._quota, _MOST_PIXELS)
-                self.flush()
+                self.add(item, content, warning)
+            self.flush_if_due()
 
-    def _add(self, item: WorkItem, content: Loaded | None, warning: str | None = None) -> None:
+    @property
+    def pending_bytes(self) -> int:
+        """About how large the pending pack would be if it were written now."""
+        return self._pending.size
+
+    def add(self, item: WorkItem, content: Loaded | None, warning: str | None) -> None:
         """Put an item's content and entry into the pending pack, and report it.
 
         The content of a duplicate image is made here, because its owner is final by now.
         """
         if item.image_owner and item.data and item.sha256:
-            image_owner = (
-                self._image_owners[item.image_owner]
-                if isinstance(item.image_owner, str)
-                else item.image_owner
-            )
-            self._pending.add(
-                with_shared_image(item.data, item.sha256, image_owner, self._settings)
-            )
-            self._image_owners[item.sha256] = image_owner
+            owner = item.image_owner
+            owner = self._image_owners[owner] if isinstance(owner, str) else owner
+            content = with_shared_image(item.data, item.sha256, owner, self._settings)
+            content = structs.replace(content, reason=item.exact_reason or content.reason)
+            self._note_owner(item.sha256, replace(owner, reason=content.reason))
         elif content:
-            self._pending.add(content)
             lossy = content.lossy
             self._pixels += lossy.width * lossy.height if lossy else content.size
-            self._image_owners[content.sha256] = ImageOwner.of(content)
+            self._note_owner(content.sha256, ImageOwner.of(content))
+        if content:
+            self._pending.add(content.mapped(lambda stream: stream, self._as_pending))
+            self._tally.add_bytes(item.path, stored_size(content))
         if item.entry:
             self._pending.add_entry(item.entry)
             if item.is_new:
-                self._count(item.sha256, item.entry.size)
+                self._tally.add_file(item, content, self._image_owner(item.sha256))
         if warning:
             self._report.warnings.append(Problem(item.path, warning))
+
+    def flush_if_due(self) -> None:
+        """Write the pending pack if it has enough in it. Call this between groups."""
+        if self._pending.is_full or self._pixels >= self._quota:
+            self._quota = min(2 * self._quota, _MOST_PIXELS)
+            self.flush()
 
     def flush(self) -> None:
         """Write the pending pack now, unless it has no content, entry or change.
@@ -95,7 +109,7 @@ class PackBuilder:
             size=sum(entry.size for entry in files),
             base=new_snapshot.base.run.tick if new_snapshot.base else None,
         )
-        self._write(serial, replace(self._run, snapshot=snapshot))
+        self._write(serial, structs.replace(self._run, snapshot=snapshot))
         return snapshot.number
 
     def _write(self, serial: int, run: Run) -> None:
@@ -108,27 +122,32 @@ class PackBuilder:
         pending.add_run(run)
         pending.sketches += [self.sketches.popleft() for _ in range(len(self.sketches))]
         pack = self._writer.add(pending)
+        self.packs.append(pack)
+        self._pictures.clear()
         self._catalog.learn_images(pack)
         self._report.stored_bytes += pack.path.stat().st_size
 
-    def _count(self, sha256: str | None, size: int) -> None:
-        """Count a new file of `size` bytes in the report, with its method, reason and score."""
-        image_owner = self._image_owners.get(sha256)
-        if not image_owner and (stored := self._catalog.best(sha256)):
-            image_owner = ImageOwner.of(self._catalog.image_owner(stored).content)
-        method = image_owner.method if image_owner else "exact"
-        score = image_owner.lossy.score if image_owner and image_owner.lossy else None
-        report = self._report
-        report.files += 1
-        report.original_bytes += size
-        report.methods[method] += 1
-        if (
-            image_owner
-            and image_owner.reason
-            and not self._settings.exact
-            and not image_owner.lossy
-        ):
-            reason = image_owner.reason.heading
-            report.exact_reasons[reason] = report.exact_reasons.get(reason, 0) + 1
-        if score is not None:
-            report.lowest_score = min(score, report.lowest_score or score)
+    def _as_pending(self, picture: StoredPicture) -> StoredPicture:
+        """A picture as the pending pack is to hold it.
+
+        If its group was split by a flush, it names its parent in the earlier pack by that key.
+        """
+        pending = picture
+        if picture.parent:
+            parent = self._pictures.get(picture.parent)
+            key = None if parent else picture.parent.digest
+            pending = replace(picture, parent=parent, parent_key=key)
+        self._pictures[picture] = pending
+        return pending
+
+    def _note_owner(self, sha256: str, owner: ImageOwner) -> None:
+        """Remember who holds a file's image. Of an exact and a lossy owner, the exact one stays."""
+        if not owner.lossy or sha256 not in self._image_owners:
+            self._image_owners[sha256] = owner
+
+    def _image_owner(self, sha256: str | None) -> ImageOwner | None:
+        """The owner of a file's image, in this run or else in the archive."""
+        if owner := self._image_owners.get(sha256):
+            return owner
+        stored = self._catalog.best(sha256)
+        return ImageOwner.of(self._catalog.image_owner(stored).content) if stored else None

@@ -2,14 +2,13 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from albumzip.archive.escaping import escape_path, unescape_path
 from albumzip.archive.records import Change, Run
 from albumzip.archive.snapshots import Names, Snapshot, Snapshots, origin_of
-from albumzip.reports import Problem
 
 _PATHS_A_RECORD = 200
 
@@ -25,20 +24,24 @@ class NewSnapshot:
 
     @classmethod
     def of(
-        cls, run: Run, seen: Names, snapshots: Snapshots, failures: list[Problem]
+        cls, run: Run, seen: Names, snapshots: Snapshots, unread: Iterable[str]
     ) -> "NewSnapshot":
         """The snapshot of the entries that a run has seen, on the best base among `snapshots`.
 
-        A path that could not be read is not gone, and stays as the base has it.
+        A path that is `unread` is not gone, and stays as the base has it. Nor is one that was
+        offloaded, even if its run was stopped, or the base was made in a copy that did not know.
         """
         base, before = _base(run, seen, snapshots)
-        failed = {escape_path(problem.path) for problem in failures}
-        unread = {
+        skipped = set(map(escape_path, unread))
+        staying = {
             path: entry
-            for path, entry in (before.items() if failed else ())
-            if path not in seen and not failed.isdisjoint(_with_folders(path))
+            for path, entry in (before.items() if skipped else ())
+            if path not in seen and not skipped.isdisjoint(_with_folders(path))
         }
-        return cls(run, base, before, {**seen, **unread} if unread else seen)
+        for path, entry in (before | snapshots.added_from(origin_of(run))).items():
+            if entry.offloaded and not _is_taken(path, seen):
+                staying[path] = entry
+        return cls(run, base, before, {**seen, **staying} if staying else seen)
 
     @property
     def differs_from_base(self) -> bool:
@@ -69,7 +72,7 @@ def _base(run: Run, seen: Names, snapshots: Snapshots) -> tuple[Snapshot | None,
         there = snapshot.run.host == run.host and os.path.exists(unescape_path(snapshot.run.source))
         if snapshot.is_complete and snapshot.run.into == run.into and not there:
             names = snapshots.names(snapshot)
-            files = [entry for entry in names.values() if entry.content]
+            files = [entry for entry in names.values() if entry.content and not entry.offloaded]
             if 2 * sum(seen.get(entry.path) == entry for entry in files) > len(files):
                 return snapshot, names
     return None, {}
@@ -88,6 +91,11 @@ def _lacking(names: Names, others: Names) -> Iterator[tuple[int, tuple[str, ...]
         rest = iter(paths)
         while some := tuple(islice(rest, _PATHS_A_RECORD)):
             yield tick, some
+
+
+def _is_taken(path: str, seen: Names) -> bool:
+    """Whether the source has a path, or has a file or link in place of a folder above it."""
+    return path in seen or any(p in seen and not seen[p].is_folder for p in _with_folders(path))
 
 
 def _with_folders(path: str) -> Iterator[str]:
