@@ -66,6 +66,7 @@ def pack(
     profile: Location | None = None,
     exact: bool = False,
     lossy_heic: bool | None = None,
+    lossy_clips: bool | None = None,
     exact_for: Iterable[str] | None = None,
     exact_rating: int | None = None,
     strategy: str = "aligned",
@@ -82,9 +83,10 @@ def pack(
     """Add what is new in a folder to an archive, by default ./NAME.albumzip.
 
     JPEG photos are coded lossily, each to a SSIMULACRA 2 score of at least `quality` (80), or to
-    the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`. Photos
-    that match a pattern of `exact_for`, or have at least `exact_rating` stars, keep their bytes.
-    Where these arguments, `exclude` or `parity` are left out, the last run's settings apply.
+    the floor of a `profile`, unless `exact` is set. So are HEIC photos, with `lossy_heic`, and the
+    clips of Live and motion photos, with `lossy_clips`. Photos that match a pattern of `exact_for`,
+    or have at least `exact_rating` stars, keep their bytes. Where these arguments, `exclude` or
+    `parity` are left out, the last run's settings apply.
 
     Files that fail are in the report; AlbumzipError means that the run could not go on. The call
     waits for any other writer.
@@ -94,6 +96,7 @@ def pack(
         profile=profile,
         exact=exact,
         lossy_heic=lossy_heic,
+        lossy_clips=lossy_clips,
         exact_for=exact_for,
         exact_rating=exact_rating,
         strategy=strategy,
@@ -124,6 +127,7 @@ def offload(
     profile: Location | None = None,
     exact: bool = False,
     lossy_heic: bool | None = None,
+    lossy_clips: bool | None = None,
     exact_for: Iterable[str] | None = None,
     exact_rating: int | None = None,
     strategy: str = "aligned",
@@ -152,6 +156,7 @@ def offload(
         profile=profile,
         exact=exact,
         lossy_heic=lossy_heic,
+        lossy_clips=lossy_clips,
         exact_for=exact_for,
         exact_rating=exact_rating,
         strategy=strategy,
@@ -179,6 +184,7 @@ def _request(
     profile: Location | None,
     exact: bool,
     lossy_heic: bool | None,
+    lossy_clips: bool | None,
     exact_for: Iterable[str] | None,
     exact_rating: int | None,
     strategy: str,
@@ -194,7 +200,9 @@ def _request(
         raise AlbumzipError(f"give either {given} or exact, not both")
     if exact and lossy_heic:
         raise AlbumzipError("give either lossy HEIC or exact, not both")
-    asked = profiles.resolve(quality, profile, lossy_heic=lossy_heic)
+    if exact and lossy_clips:
+        raise AlbumzipError("give either lossy clips or exact, not both")
+    asked = profiles.resolve(quality, profile, lossy_heic=lossy_heic, lossy_clips=lossy_clips)
     assert asked.floor
     how = choice(Strategy, strategy), choice(Effort, effort)
     settings = Settings(asked.floor, exact, *how, reread=reread, tables=asked.tables)
@@ -202,6 +210,7 @@ def _request(
         settings,
         says_quality=exact or quality is not None or profile is not None,
         lossy_heic=asked.lossy_heic,
+        lossy_clips=asked.lossy_clips,
         exclude=None if exclude is None else Excludes(exclude).patterns,
         exact_for=None if exact_for is None else Excludes(exact_for).patterns,
         exact_rating=exact_rating,
@@ -224,6 +233,7 @@ def shrink(
     max_side: int | None = None,
     strip: bool = False,
     lossy_heic: bool | None = None,
+    lossy_clips: bool | None = None,
     overwrite: bool = False,
     exclude: Iterable[str] = (),
     jobs: int | None = None,
@@ -234,9 +244,10 @@ def shrink(
 
     Each result holds the floor of `quality` (80) or of a `profile`, unless `max_bytes` forbids
     that. `max_bytes` alone gives the best that fits. With `lossy_heic`, HEIC photos become smaller
-    HEICs. For one photo, `folder` may name the file to write. Files that fail are in the report.
+    HEICs, and with `lossy_clips`, Live and motion photos get smaller clips. For one photo, `folder`
+    may name the file to write. Files that fail are in the report.
     """
-    asked = profiles.resolve(quality, profile, max_bytes, max_side, strip, lossy_heic)
+    asked = profiles.resolve(quality, profile, max_bytes, max_side, strip, lossy_heic, lossy_clips)
     excludes = Excludes(exclude)
     with open_pool(jobs, scheduler) as pool:
         pool.preload("albumzip.recompress.engine", pool.count if os.path.isdir(source) else 1)

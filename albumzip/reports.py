@@ -93,6 +93,7 @@ class PackSettings:
     lossy_heic: bool = False
     exact_for: list[str] = field(default_factory=list)
     exact_rating: int | None = None
+    lossy_clips: bool = False
 
 
 @dataclass(frozen=True)

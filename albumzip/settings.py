@@ -97,6 +97,7 @@ class Profile:
     progressive: bool = True
     tables: Tables | None = None
     lossy_heic: bool | None = None  # None if the profile does not say
+    lossy_clips: bool | None = None  # None if the profile does not say
 
     def __post_init__(self) -> None:
         for name, limit in (("max_bytes", self.max_bytes), ("max_side", self.max_side)):
@@ -117,6 +118,7 @@ class Settings:
     reread: bool = False
     tables: Tables | None = None  # for photos that are recompressed as JPEG
     lossy_heic: bool = False
+    lossy_clips: bool = False
 
     @property
     def quality(self) -> float:
@@ -131,6 +133,7 @@ class Request:
     settings: Settings = Settings()
     says_quality: bool = False  # whether `floor` and `exact` of the settings were asked for
     lossy_heic: bool | None = None
+    lossy_clips: bool | None = None
     exclude: tuple[str, ...] | None = None
     exact_for: tuple[str, ...] | None = None
     exact_rating: int | None = None  # 0 for none

@@ -163,6 +163,7 @@ class RunSettings(Record, frozen=True):
     parity: Annotated[float, Meta(ge=0, le=100)] = 1.0
     once: bool = False  # whether later runs must not inherit these settings
     lossy_heic: bool = False
+    lossy_clips: bool = False
     exact_for: tuple[str, ...] = ()
     exact_rating: Annotated[int, Meta(ge=0, le=5)] = 0  # none
 

@@ -69,6 +69,7 @@ def describe_settings(settings: RunSettings) -> PackSettings:
         exclude=[unescape_path(pattern) for pattern in settings.exclude],
         parity=settings.parity,
         lossy_heic=settings.lossy_heic,
+        lossy_clips=settings.lossy_clips,
         exact_for=[unescape_path(pattern) for pattern in settings.exact_for],
         exact_rating=settings.exact_rating or None,
     )

@@ -72,6 +72,14 @@ LossyHeic = Annotated[
         show_default=False,
     ),
 ]
+LossyClips = Annotated[
+    bool | None,
+    typer.Option(
+        "--lossy-clips/--no-lossy-clips",
+        help="Code the clips of Live and motion photos again, instead of keeping their bytes.",
+        show_default=False,
+    ),
+]
 Exact = Annotated[bool, typer.Option("--exact", help="Keep every byte.")]
 ExactFor = Annotated[
     list[str] | None,

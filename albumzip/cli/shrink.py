@@ -17,6 +17,7 @@ from albumzip.cli.options import (
     Exclude,
     ExcludeFrom,
     Jobs,
+    LossyClips,
     LossyHeic,
     Overwrite,
     ProfileName,
@@ -52,6 +53,7 @@ def run(
     quality: Quality = None,
     profile: ProfileName = None,
     lossy_heic: LossyHeic = None,
+    lossy_clips: LossyClips = None,
     max_bytes: Annotated[
         int | None,
         size_option("No file is larger, as in 300k. Alone, it gives the best that fits."),
@@ -86,6 +88,7 @@ def run(
             quality=quality,
             profile=profile,
             lossy_heic=lossy_heic,
+            lossy_clips=lossy_clips,
             max_bytes=max_bytes,
             max_side=max_side,
             strip=strip,

@@ -78,6 +78,8 @@ def flags(settings: PackSettings) -> Iterator[str]:
     yield "--exact" if settings.exact else f"--quality {settings.quality:g}"
     if settings.lossy_heic:
         yield "--lossy-heic"
+    if settings.lossy_clips:
+        yield "--lossy-clips"
     yield from exact_flags(settings)
     yield f"--strategy {settings.strategy} --effort {settings.effort} --parity {settings.parity:g}"
     yield from (f"--exclude {shlex.quote(pattern)}" for pattern in settings.exclude)

@@ -18,6 +18,7 @@ from albumzip.system import encodable, unicode_name
 from albumzip.text import byte_count, decoded
 
 _SHIPPED = Path(__file__).parent
+_SWITCHES = "strip", "keep_chroma", "progressive", "lossy_heic", "lossy_clips"
 _NAME = re.compile(r"\w[\w-]{0,63}")
 _ODD_SPACE = re.compile(r"[^\S\r\n]|\u200b")
 _PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
@@ -48,6 +49,7 @@ class _ProfileFile(Struct):
     keep_chroma: bool | None = None
     progressive: bool | None = None
     lossy_heic: bool | None = None
+    lossy_clips: bool | None = None
     tables: _TablesSection | None = None
 
 
@@ -58,6 +60,7 @@ def resolve(
     max_side: int | None = None,
     strip: bool = False,
     lossy_heic: bool | None = None,
+    lossy_clips: bool | None = None,
 ) -> Profile:
     """The profile that a command's options amount to. Explicit limits override the profile's.
 
@@ -77,6 +80,7 @@ def resolve(
         max_side=base.max_side if max_side is None else max_side,
         strip=base.strip or strip,
         lossy_heic=base.lossy_heic if lossy_heic is None else lossy_heic,
+        lossy_clips=base.lossy_clips if lossy_clips is None else lossy_clips,
     )
 
 
@@ -136,7 +140,7 @@ def save(profile: Profile, path: Path) -> None:
 def to_toml(profile: Profile) -> str:
     floor, values = profile.floor or Floor(), asdict(profile)
     lines = [f'metric = "{floor.metric}"', f"threshold = {floor.threshold!r}"]
-    for key in ("max_bytes", "max_side", "strip", "keep_chroma", "progressive", "lossy_heic"):
+    for key in ("max_bytes", "max_side", *_SWITCHES):
         if values[key] != getattr(Profile(), key):
             lines.append(f"{key} = {str(values[key]).lower()}")
     if profile.tables:
@@ -206,7 +210,7 @@ def _applied(file: _ProfileFile, base: Profile) -> Profile:
     if file.threshold is None and (metric != floor.metric or not file.extends):
         raise AlbumzipError(f"it needs a threshold for {metric}")
     changes: dict[str, Any] = {}
-    for key in ("strip", "keep_chroma", "progressive", "lossy_heic"):
+    for key in _SWITCHES:
         if (value := getattr(file, key)) is not None:
             changes[key] = value
     for key in ("max_bytes", "max_side"):

@@ -121,7 +121,7 @@ def _identities_of(catalog: Catalog, hashes: set[str]) -> dict[str, set[str]]:
 
 def _spoken(settings: RunSettings) -> str:
     parts = ["exact" if settings.quality is None else f"lossy at quality {settings.quality:g}"]
-    parts += ["lossy HEIC"] * settings.lossy_heic
+    parts += ["lossy HEIC"] * settings.lossy_heic + ["lossy clips"] * settings.lossy_clips
     parts += [f"exact for {listed(settings.exact_for)}"] * bool(settings.exact_for)
     parts += [f"exact from {settings.exact_rating} stars"] * bool(settings.exact_rating)
     parts += [f"leaving out {listed(settings.exclude)}"] * bool(settings.exclude)

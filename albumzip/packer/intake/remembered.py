@@ -33,23 +33,31 @@ def completed(request: Request, catalog: Catalog) -> tuple[Request, list[str]]:
             f"This mode is lossy: each JPEG keeps {settings.floor}, but not its bytes.{origin} "
             "Use --exact to keep every byte."
         ]
-    asked = (
-        bool(remembered and remembered.lossy_heic)
-        if request.lossy_heic is None
-        else request.lossy_heic
+    known = remembered or RunSettings()
+
+    def is_lossy(asked: bool | None, was_lossy: bool, what: str, flag: str) -> bool:
+        """Whether a further kind of file is coded lossily. The notes get a sentence on it."""
+        if settings.exact and asked:
+            notes.append(f"That holds for {what} too: --{flag} needs a --quality here.")
+        if settings.exact or not (was_lossy if asked is None else asked):
+            return False
+        origin = ", as the archive remembers" if asked is None else ""
+        notes.append(f"{what} are coded lossily too{origin}. --no-{flag} ends that.")
+        return True
+
+    settings = replace(
+        settings,
+        lossy_heic=is_lossy(request.lossy_heic, known.lossy_heic, "HEIC photos", "lossy-heic"),
+        lossy_clips=is_lossy(
+            request.lossy_clips, known.lossy_clips, "Live and motion photos' clips", "lossy-clips"
+        ),
     )
-    settings = replace(settings, lossy_heic=asked and not settings.exact)
-    if settings.lossy_heic:
-        origin = ", as the archive remembers" if request.lossy_heic is None else ""
-        notes.append(f"HEIC photos are coded lossily too{origin}. --no-lossy-heic ends that.")
-    elif request.lossy_heic:
-        notes.append("That holds for HEIC photos too: --lossy-heic needs a --quality here.")
     exclude = remembered_excludes(catalog) if request.exclude is None else request.exclude
     if exclude:
         origin = ", as the archive remembers" if request.exclude is None else ""
         notes.append(f"Leaving out {listed(exclude)}{origin}.")
-    request = _with_exact_rules(request, remembered or RunSettings(), settings.exact, notes)
-    parity = (remembered or RunSettings()).parity if request.parity is None else request.parity
+    request = _with_exact_rules(request, known, settings.exact, notes)
+    parity = known.parity if request.parity is None else request.parity
     if parity != RunSettings().parity and request.parity is None:
         notes.append(f"Parity is {parity:g}%, as the archive remembers.")
     return replace(request, settings=settings, exclude=exclude, parity=parity), notes
@@ -81,9 +89,7 @@ def is_remembered(settings: RunSettings, catalog: Catalog) -> bool:
 
     Strategy and effort cost no quality and are not inherited, so they do not count.
     """
-    lasting = attrgetter(
-        "quality", "metric", "exclude", "parity", "lossy_heic", "exact_for", "exact_rating"
-    )
+    lasting = attrgetter(*set(RunSettings.__struct_fields__) - {"strategy", "effort", "once"})
     return bool(catalog.remembered) and lasting(catalog.remembered) == lasting(settings)
 
 
@@ -110,6 +116,7 @@ def recorded(request: Request) -> RunSettings:
         parity=float(request.parity or 0),
         once=request.once,
         lossy_heic=settings.lossy_heic,
+        lossy_clips=settings.lossy_clips,
         exact_for=tuple(map(escape_path, request.exact_for or ())),
         exact_rating=request.exact_rating or 0,
     )
@@ -156,5 +163,9 @@ def _with_missing(remembered: RunSettings | None, catalog: Catalog) -> RunSettin
         return remembered
     metric, quality = newest.asked
     return structs.replace(
-        remembered or RunSettings(), metric=metric, quality=quality, lossy_heic=False
+        remembered or RunSettings(),
+        metric=metric,
+        quality=quality,
+        lossy_heic=False,
+        lossy_clips=False,
     )
