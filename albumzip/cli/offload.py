@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import albumzip
-from albumzip.cli import output
+from albumzip.cli import output, words
 from albumzip.cli.options import (
     AsJson,
     EffortName,
@@ -38,7 +38,7 @@ from albumzip.cli.summary import summary
 from albumzip.disk import note
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError
-from albumzip.settings import Effort, Strategy
+from albumzip.settings import Effort, Metric, Strategy
 
 EXAMPLES = """\
 offload ~/Photos -o ~/Photos.albumzip --copy /mnt/usb/Photos.albumzip
@@ -152,7 +152,10 @@ def _forecast(expected: albumzip.OffloadReport, source: Path, verb: str) -> Iter
     yield f"This {verb} delete {files} from {source}, and free about {freed}."
     if lossy:
         photos = output.counted(lossy, "photo")
-        yield f"Up to {photos} {verb} come back lossy: looking the same, but with other bytes."
+        settings = expected.settings
+        is_scored = settings and settings.quality and settings.metric == Metric.SSIMULACRA2
+        looks = f": {words.looks(settings.quality or 0)}" if settings and is_scored else ""
+        yield f"Up to {photos} {verb} come back lossy, with other bytes{looks}."
     if count > lossy:
         which = f"The other {output.counted(count - lossy, 'file')}" if lossy else "All of them"
         yield f"{which} {verb} come back byte for byte."

@@ -67,7 +67,7 @@ def run(
     JPEG photos are coded lossily unless --exact is given. The archive remembers its quality,
     which photos are exact, its excludes and its parity for the next run. Originals are only read.
     """
-    with progress_bar("Packing") as progress:
+    with progress_bar("Packing", keeps_work=not dry_run) as progress:
         report = albumzip.pack(
             source,
             archive,
@@ -94,5 +94,6 @@ def run(
         for path in report.would_add:
             print(printable(path))
     added = f"{output.counted(report.files, 'file')} ({output.size(report.original_bytes)})"
-    line = f"Would add {added} to {report.archive}; {report.unchanged:,} unchanged."
+    unchanged = f"; {report.unchanged:,} unchanged" if report.unchanged else ""
+    line = f"Would add {added} to {report.archive}{unchanged}."
     output.finish(report, [line], as_json)

@@ -82,6 +82,8 @@ def _undamaged(report: albumzip.VerifyReport) -> str:
     if not report.files:
         return "There is no file to check." if report.ok else "No undamaged file was found."
     passed = "1 file is" if report.files == 1 else f"{report.files:,} files are"
+    if report.lossy in (0, report.files):
+        return f"{passed} undamaged, and stored {'with loss' if report.lossy else words.EXACT}."
     return f"{passed} undamaged: {words.how_kept(report.files, report.lossy)}."
 
 

@@ -23,7 +23,8 @@ def shot_name(name: str) -> str | None:
     name = unicodedata.normalize("NFC", name).casefold().removeprefix(_APPLE_DOUBLE)
     first, *rest = _APPLE_EDIT.sub("", name).split(".")
     end = next((n for n, part in enumerate(rest) if _is_known(part) or _PIXEL_RAW.match(part)), 0)
-    return ".".join([first, *rest[:end]])
+    frames = [part for part in rest[end:] if part.isdigit()]  # as in clip.mp4.0001.jpg
+    return ".".join([first, *rest[:end], *frames])
 
 
 def is_sidecar(name: str) -> bool:
@@ -31,11 +32,12 @@ def is_sidecar(name: str) -> bool:
 
 
 def shots_in(folder: str) -> dict[str | None, list[str]]:
-    """The names in a folder, but for its subfolders, by their `shot_name`. Raises OSError."""
+    """The names of the files and links in a folder, by their `shot_name`. Raises OSError."""
     shots: dict[str | None, list[str]] = defaultdict(list)
     with os.scandir(folder) as entries:
         for entry in entries:
-            if (shot := shot_name(entry.name)) is not None and not entry.is_dir():
+            shot = shot_name(entry.name)
+            if shot is not None and (entry.is_file() or entry.is_symlink()):
                 shots[shot].append(entry.name)
     return dict(shots)
 

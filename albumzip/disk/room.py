@@ -19,16 +19,21 @@ def free_bytes(path: Path) -> int | None:
     return usage.free if usage.total else None
 
 
+def has_room(path: Path, needed: float) -> bool:
+    """Whether so many bytes fit at a path. Where the drive does not tell, they are taken to."""
+    free = free_bytes(path)
+    return free is None or needed <= free
+
+
 def require_room(path: Path, needed: int, advice: str) -> None:
     """Raise AlbumzipError if the drive of a path has fewer than `needed` bytes free.
 
     `needed` should be the least that the work can take, so that nothing that fits is refused.
     """
-    free = free_bytes(path)
-    if free is not None and needed > free:
+    if not has_room(path, needed):
         raise AlbumzipError(
             f"{path}: not enough room: at least {size(needed)} is needed, and its drive has "
-            f"{size(free)} free. {advice}"
+            f"{size(free_bytes(path) or 0)} free. {advice}"
         )
 
 

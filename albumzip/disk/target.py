@@ -39,7 +39,7 @@ class Target:
         except OSError as error:
             reason = "not a folder" if isinstance(error, FileExistsError) else cause(error)
             raise AlbumzipError(f"{root}: {reason}") from error
-        self._root, self._overwrite, self._report = root, overwrite, report
+        self.root, self.overwrite, self._report = root, overwrite, report
         self._lock = threading.RLock()
         self._folders = {""}  # known to be real folders inside the root
         self._made: set[Hashable] = set()
@@ -87,7 +87,7 @@ class Target:
         self.make_parent(path)
         with self._lock:
             location = self._location(path)
-            stays = not self._overwrite and os.path.lexists(location)
+            stays = not self.overwrite and os.path.lexists(location)
             return location if stays and not self._is_ours(location) else None
 
     def write(self, path: str, pieces: Iterable[bytes], stamp: Stamp | None = None) -> None:
@@ -122,7 +122,7 @@ class Target:
     def finish_folder(self, path: str, stamp: Stamp) -> None:
         """Set a folder's date and mode, once nothing more is to be written into it."""
         location = self._location(path)
-        if path in self._folders and (self._overwrite or self._is_ours(location)):
+        if path in self._folders and (self.overwrite or self._is_ours(location)):
             self._stamp(path, location, stamp)
 
     def _place(self, path: str, create: Callable[[Path], None]) -> None:
@@ -155,7 +155,7 @@ class Target:
         return other
 
     def _location(self, path: str) -> Path:
-        return self._root / local_path(path)
+        return self.root / local_path(path)
 
     def _is_ours(self, location: Path) -> bool:
         """Whether this run made the file or folder."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from albumzip.archive.packreader import StoredContent
 from albumzip.archive.retention import Remainder
 from albumzip.archive.store import parity_path
-from albumzip.disk.room import free_bytes, require_room
+from albumzip.disk.room import has_room, require_room
 
 _SLACK_BYTES = 1 << 20  # for manifests, the ledger, and the blocks that files do not fill
 _PARITY_LEEWAY = 1.5  # parity is rounded up
@@ -25,8 +25,7 @@ def fits(root: Path, packs: int, percent: float, written: int = 0) -> bool:
     `written` is the size of the staged packs, which are on the drive but lack their parity.
     """
     parity = (packs + written) * percent / 100 * _PARITY_LEEWAY
-    free = free_bytes(root)
-    return free is None or packs + parity + _SLACK_BYTES <= free
+    return has_room(root, packs + parity + _SLACK_BYTES)
 
 
 def least_room(plan: Iterable[Remainder], is_due: Callable[[str], bool]) -> int:

@@ -10,7 +10,7 @@ from albumzip.archive.catalog import Catalog
 from albumzip.archive.history import Version
 from albumzip.archive.packreader import StoredContent
 from albumzip.disk.names import is_safe
-from albumzip.disk.room import free_bytes, on_same_drive, require_room
+from albumzip.disk.room import has_room, on_same_drive, require_room
 from albumzip.disk.target import Target
 from albumzip.settings import Format
 from albumzip.system import local_path
@@ -27,14 +27,14 @@ def require_room_to_extract(
 ) -> None:
     """Raise AlbumzipError if the versions plainly do not fit under these names in the target."""
     needed = _needed(catalog, names, target, format, prefix)
-    require_room(target._root, needed, _ADVICE)
+    require_room(target.root, needed, _ADVICE)
 
 
 def require_room_to_export(
     catalog: Catalog, names: Mapping[Version, str], target: Target, prefix: str, streams: int
 ) -> None:
     """Raise AlbumzipError if these files, and `streams` bytes of HEVC, plainly do not fit."""
-    root = target._root
+    root = target.root
     if any(root.glob("group-*.hevc")):  # an earlier export, whose streams stay or are replaced
         streams = 0
     needed = _needed(catalog, names, target, Format.ORIGINAL, prefix, streams)
@@ -53,14 +53,14 @@ def _needed(
 
     If all would fit into an empty folder, the target is not looked at, and that size is returned.
     """
-    root, overwrite = target._root, target._overwrite
+    root, overwrite = target.root, target.overwrite
     files = [
         (prefix + version.path, prefix + name, *_least_size(stored, format))
         for version, name in names.items()
         if (stored := catalog.best(version.entry.content)) and is_safe(name)
     ]
-    total, free = besides + sum(size for _, _, size, _ in files), free_bytes(root)
-    if free is None or total <= free:
+    total = besides + sum(size for _, _, size, _ in files)
+    if has_room(root, total):
         return total
     is_on_drive = cache(lambda folder: on_same_drive(folder, root))
     needed = besides

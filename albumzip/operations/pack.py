@@ -102,13 +102,18 @@ def announced(request: Request, catalog: Catalog, source: Path, report: PackRepo
     request, notes = remembered.completed(request, catalog)
     for note in notes:
         _LOG.info("%s", note)
-    if is_within(report.archive, source) and not request.offloads:
-        message = f"it lies inside {source}; move it out before you delete that folder"
-        report.warnings.append(Problem(str(report.archive), message))
+    if is_within(report.archive, source):
+        report.warnings.append(inside_source(report.archive, source))
     if not request.into and (folder := packed_into(catalog, source)):
         message = f"it was last packed with --into {folder}, and now goes to the archive's top"
         report.warnings.append(Problem(str(source), message))
     return request
+
+
+def inside_source(archive: Path, source: Path) -> Problem:
+    """The warning for an archive that would be deleted along with its source."""
+    message = f"it lies inside {source}; move it out before you delete that folder"
+    return Problem(str(archive), message)
 
 
 def _inspect(
@@ -123,9 +128,7 @@ def _inspect(
     if hint := unpack_hint(source, unread):
         report.warnings.append(hint)
     paths = chain((found.path for found in unread), catalog.history)
-    for pattern in idle_patterns(request, catalog, paths):
-        message = f"it matches no file; write it as a path inside {source}, in the right case"
-        report.warnings.append(Problem(f"--exact-for {pattern}", message))
+    report.warnings += idle_patterns(request, catalog, paths)
 
 
 def packed_into(catalog: Catalog, source: Path) -> str:

@@ -91,8 +91,8 @@ class PackRun:
         was not given.
         """
         catalog, run, report, tick = self._catalog, self._record, self._report, self._record.tick
-        unread = [*passed_over, *(problem.path for problem in report.failures)]
-        snapshot = NewSnapshot.of(run, self.intake.seen, catalog.snapshots, unread)
+        not_seen = [*passed_over, *(problem.path for problem in report.failures)]
+        snapshot = NewSnapshot.of(run, self.intake.seen, catalog.snapshots, not_seen)
         is_known = run.settings.once or remembered.is_remembered(run.settings, catalog)
         if snapshot.base and is_known and not (snapshot.differs_from_base or report.stored_bytes):
             self.builder.flush()

@@ -151,6 +151,7 @@ def test_until_takes_whole_shots_and_loses_no_newer_file_from_the_snapshot(libra
 def test_companions_by_name(names):
     assert len(set(map(shot_name, names.split())) - {None}) == 1
     assert all(shot_name(name) != shot_name(f"x{name}") for name in names.split())
+    assert shot_name("clip.mp4.0001.jpg") != shot_name("clip.mp4.0002.jpg")
     assert shot_name("2019.05.04.jpg") != shot_name("2019.05.05.jpg") and not shot_name("a.txt")
 
 
@@ -170,11 +171,30 @@ def test_a_dry_run_and_a_refusal_write_nothing(library):
 
 def test_only_what_was_shown_goes(library):
     def confirm(expected):
-        write_tree(library.source, {"late": b"1", "live.mov": b"2"})
+        write_tree(library.source, {"late": b"1", "live.mov": b"2", "replaced": b"new"})
         return True
 
-    report = offload(library, {"shown": b"3", "live.heic": b"4"}, confirm=confirm)
-    assert report.deleted == ["shown"] and left(library).keys() == {"late", "live.mov", "live.heic"}
+    report = offload(library, {"shown": b"3", "live.heic": b"4", "replaced": b""}, confirm=confirm)
+    assert report.deleted == ["shown"] and len(left(library)) == 4
+
+
+def test_stars_that_come_during_the_deletions_keep_the_photo(library, monkeypatch):
+    def delete(self, shot, real=rounds.Deletion.delete):
+        real(self, shot)
+        write_tree(library.source, {"b.xmp": b"xmp:Rating='5'"})
+
+    monkeypatch.setattr(rounds.Deletion, "delete", delete)
+    assert offload(library, {"a.jpg": PHOTO, "b.jpg": PHOTO}, exact_rating=4).deleted == ["a.jpg"]
+
+
+def test_packs_that_were_moved_into_the_source_stay(library):
+    offload(library, {"a": b"1"})
+    for pack in library.path.glob("packs/*.zip"):
+        pack.symlink_to(pack.rename(library.source / pack.name))
+    assert not offload(library).deleted and library.extracted()["a"] == b"1"
+    (library.path / "packs").symlink_to((library.path / "packs").rename(library.source / "big"))
+    with pytest.raises(albumzip.AlbumzipError, match="is a link into"):
+        offload(library)
 
 
 def test_refusals(library, tmp_path, monkeypatch):

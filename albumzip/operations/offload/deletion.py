@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,9 +23,10 @@ from albumzip.settings import Request
 from albumzip.system import files_being_written
 
 _CHANGED = (
-    "it has changed since it was packed, so it stays. Run offload again; "
+    "it has changed during this run or since it was packed, so it stays. Run offload again; "
     "if this message comes again, add --reread"
 )
+_LOOK_INTERVAL = 1.0  # seconds for which a list of open files, or of a folder, is trusted
 
 
 class StaysError(AlbumzipError):
@@ -53,11 +55,21 @@ class Deletion:
         """Prepare a round. `source` has no links in it, and `entries` are by path."""
         assert proofs
         self._source, self._request, self._entries = source, request, entries
-        self._proofs, self._report, self._rules = proofs, report, ExactRules(request)
+        self._proofs, self._report = proofs, report
+        self._look_around()
+
+    def _look_around(self) -> None:
+        """Find the files that are open for writing, and forget what was seen in the folders."""
         self._being_written, self._shots_in = files_being_written(), cache(shots_in)
+        self._rules, self._last_look = ExactRules(self._request), time.monotonic()
 
     def delete(self, shot: Shot) -> None:
-        """Delete all files of a shot, or none if any is in doubt. The report tells which."""
+        """Delete all files of a shot, or none if any is in doubt. The report tells which.
+
+        If the system refuses to delete one, the rest stay with it.
+        """
+        if time.monotonic() - self._last_look > _LOOK_INTERVAL:
+            self._look_around()
         remaining = list(shot.files)
         culprit = remaining[0]
         try:
@@ -83,15 +95,23 @@ class Deletion:
             raise StaysError("it is behind a link now, so it stays")
         if place in self._being_written:
             raise StaysError("another program has it open for writing, so it stays")
+        if any(place in proof.pack_places for proof in self._proofs.values()):
+            raise StaysError("the archive needs it as one of its packs, so it stays")
         now, whole, start = scan.settled(found), hashlib.sha256(), b""
+        if (now.size, now.mtime_ns) != (found.size, found.mtime_ns):  # it is not what was shown
+            raise StaysError(_CHANGED)
         for part in scan.read_parts(now):
             whole.update(part)
             start = start or part
-        verdicts = [self._is_lossy(now, whole.hexdigest(), start, each) for each in self._proofs]
-        return _Match(now, any(verdicts))
+        sha256 = whole.hexdigest()
+        back = {self._require_proved(now, sha256, start, archive) for archive in self._proofs}
+        return _Match(now, is_lossy=back != {sha256})
 
-    def _is_lossy(self, found: Found, sha256: str, start: bytes, archive: Path) -> bool:
-        """Whether a copy gives a file back with other bytes. Raises if that is not allowed."""
+    def _require_proved(self, found: Found, sha256: str, start: bytes, archive: Path) -> str:
+        """Raise unless a copy gave back a file's bytes, or a lossy photo of them that is allowed.
+
+        Returns the hash of what came back. `sha256` and `start` are of the file as it is now.
+        """
         proof, original = self._proofs[archive], self._entries[found.path].content
         if not (rebuilt := proof.rebuilt.get(found.path)):
             raise StaysError(
@@ -99,8 +119,8 @@ class Deletion:
                 "Run albumzip repair on that archive; if that fails, offload with --reread"
             )
         if rebuilt.sha256 == sha256:
-            return False
-        # An extracted photo that was put back stands for its original, and has less than that.
+            return sha256
+        # A lossy photo that was extracted holds nothing that the stored photo lacks.
         is_extracted = original in proof.catalog.originals_of(sha256, start)
         if sha256 != original and not is_extracted:
             raise StaysError(_CHANGED)
@@ -111,14 +131,14 @@ class Deletion:
                 f"it stays, because {archive} holds it at a lower quality than is asked for now. "
                 "Run offload again"
             )
-        return True
+        return rebuilt.sha256
 
     def _require_no_new_companion(self, shot: Shot) -> None:
         """Raise if a companion has appeared since the survey, as a Live Photo's clip may."""
         folder, name = os.path.split(shot.files[0].location)
         known = {os.path.basename(found.location) for found in shot.files}
-        for other in set(self._shots_in(folder).get(shot_name(name), ())) - known:
-            raise StaysError(f"{stays_with(other)} because it is new. Run offload again")
+        if new := set(self._shots_in(folder).get(shot_name(name), ())) - known:
+            raise StaysError(f"{stays_with(min(new))} because it is new. Run offload again")
 
     def _place_of(self, path: str) -> str:
         """Where a file must lie, if no folder above it has been replaced by a link."""

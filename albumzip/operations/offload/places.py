@@ -18,7 +18,7 @@ from albumzip.disk.places import is_within, same_place
 from albumzip.disk.room import free_bytes, on_same_drive
 from albumzip.disk.sync import scratch_file
 from albumzip.errors import AlbumzipError
-from albumzip.operations.pack import check_places
+from albumzip.operations.pack import check_places, inside_source
 from albumzip.operations.sync.checks import doubt_about, open_other, require_related
 from albumzip.reports import Problem
 
@@ -49,6 +49,11 @@ class Places:
         for archive in self.archives:
             check_places(self.source, archive)
             _refuse_managed(archive, "an archive cannot lie there")
+            packs = Store(archive).packs
+            if is_within(packs, self.source) and not is_within(packs, archive):
+                raise AlbumzipError(
+                    f"{packs}: it is a link into {self.source}; move the packs back"
+                )
         self._check_source()
         store = Store.open_or_plan(self.archive)
         _refuse_inside_archive(self.archive)
@@ -94,8 +99,8 @@ class Places:
         for archive in self.archives:
             if is_within(archive, temporary) and not is_within(source, temporary):
                 yield Problem(str(archive), "the system empties this temporary folder by itself")
-            if is_within(archive, source):
-                yield Problem(str(archive), f"it lies inside {source}, so never delete that folder")
+        for copy in (copy for copy in self.copies if is_within(copy, source)):
+            yield inside_source(copy, source)
         if note.names_other_archive(source, self.archive):
             message = f'its earlier files went to another archive, which "{note.NAME}" names'
             yield Problem(str(source), message)
@@ -106,6 +111,10 @@ class Places:
         sharing = Counter(drives.values())
         free = ((free_bytes(archive), drive) for archive, drive in drives.items())
         return min((n // sharing[drive] for n, drive in free if n is not None), default=None)
+
+    def net_gain(self, deleted: int, stored: float) -> int:
+        """The space that the source's drive gains, if each archive grows by `stored` bytes."""
+        return max(deleted - int(stored) * sum(map(self.gains_room, self.archives)), 0)
 
     def gains_room(self, archive: Path) -> bool:
         """Whether deleting from the source makes room for an archive.

@@ -4,9 +4,10 @@ Nothing here comes from the run that packed the files. The archive is read afres
 that `extract` uses.
 """
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import unescape_path
@@ -35,6 +36,11 @@ class Proof:
     catalog: Catalog
     rebuilt: dict[str, Rebuilt]
     failures: dict[str, str]
+
+    @cached_property
+    def pack_places(self) -> set[str]:
+        """Where the copy's packs really lie, with all links resolved."""
+        return {os.path.realpath(pack.path) for pack in self.catalog.packs}
 
 
 def prove(store: Store, entries: Mapping[str, Entry], jobs: int | None) -> Proof:
@@ -84,7 +90,8 @@ def read_whole(store: Store) -> Catalog:
 
 def require_whole(store: Store, catalog: Catalog) -> None:
     """Raise if a pack is missing or unreadable. It may hold a removal, or remembered settings."""
-    for problem in catalog.problems:
+    if catalog.problems:
+        problem = catalog.problems[0]
         raise AlbumzipError(
             f"{store.root / problem.path}: {problem.message}. offload needs a whole archive; "
             "run albumzip repair"

@@ -30,6 +30,7 @@ from albumzip.settings import Request
 from albumzip.text import size
 
 _ROUND_BYTES = 1 << 30  # of originals; a round is due then, however much room there is
+_FILES_PER_ROUND = 20_000  # in the archive, for each time that a round takes those bytes
 _USED_SHARE = 0.85  # of the free space; the rest is left for parity, and for other programs
 _RESERVE = 32 << 10  # for a pack's manifest and the least parity
 _PROOF_WEIGHT = 3  # packing a file takes about this many times as long as proving it
@@ -56,11 +57,15 @@ class Rounds:
         self._source = places.source.resolve()
         self._archive, *self._copies = (Side(writer, SyncReport()) for writer in writers)
         self._drives = [_drive_of(writer.store) for writer in writers]
-        self._unread = {found.path for found in filter(run.intake.must_read, survey.files)}
+        self._to_read = {found.path for found in filter(run.intake.must_read, survey.files)}
         self._shots = {found.path: shot for shot in survey.shots for found in shot.files}
         self._entries: dict[str, Entry] = {}  # of the files that the builder has been given
         self._ready: list[Shot] = []  # whose files the builder has all been given
-        self._ready_bytes = self._sent = 0  # the second counts the packs that the copies have
+        self._ready_bytes = 0
+        self._packs_sent = self._bytes_sent = 0  # of those that the run has written, to the copies
+        # Each round reads the whole catalog, so a large archive gets large rounds.
+        files = len(writers[0].catalog.entries) + len(self._shots)
+        self._round_bytes = _ROUND_BYTES * (1 + files // _FILES_PER_ROUND)
         work = sum(self._cost(shot) + shot.size // _PROOF_WEIGHT for shot in survey.shots)
         self._meter = Meter(work, progress)
 
@@ -85,7 +90,7 @@ class Rounds:
 
     def send_new_packs(self) -> None:
         """Give each copy the packs that the run has written since the last call."""
-        packs = self._run.builder.packs[self._sent :]
+        packs = self._run.builder.packs[self._packs_sent :]
         self._require_same_drives()
         for copy in self._copies if packs else ():
             copy.staged = []
@@ -95,7 +100,8 @@ class Rounds:
                         f"{pack.path}: a new pack is damaged; is the drive failing?"
                     )
             copy.writer.commit(copy.staged)
-        self._sent += len(packs)
+        self._packs_sent += len(packs)
+        self._bytes_sent = self._report.stored_bytes
 
     def leave_note(self, on_error: Callable[[Problem], None] = lambda _: None) -> None:
         """Write the note that says where the files are. A full drive may have no room for it."""
@@ -105,17 +111,21 @@ class Rounds:
             on_error(Problem(NAME, f"this note could not be written: {cause(error)}"))
 
     def _next_pass(self, waiting: list[Shot]) -> list[Shot]:
-        """The shots that there is room for now. It is empty if even the smallest will not fit."""
-        room, held = self._room(), 0
+        """The shots that there is room for now. It is empty if even the smallest will not fit.
+
+        Half of the room may be reserved. The other half lets the single files through meanwhile.
+        """
+        room, reserved = self._room(), 0
         chosen = set()
-        for shot in filter(_is_held, waiting):
-            if held + self._cost(shot) <= room // 2:
+        for shot in filter(_needs_reserved_room, waiting):
+            if reserved + self._cost(shot) <= room // 2:
                 chosen.add(shot)
-                held += self._cost(shot)
+                reserved += self._cost(shot)
         fitting = [
             shot
             for shot in waiting
-            if shot in chosen or (not _is_held(shot) and self._cost(shot) <= room - held)
+            if shot in chosen
+            or (not _needs_reserved_room(shot) and self._cost(shot) <= room - reserved)
         ]
         if fitting or not waiting:
             return fitting
@@ -135,7 +145,7 @@ class Rounds:
                 if item.entry and item.path in self._shots:
                     self._note_entry(item.path, item.entry)
             builder.flush_if_due()
-            if self._ready_bytes >= _ROUND_BYTES:
+            if self._ready_bytes >= self._round_bytes:
                 self._round()
         self._round()
 
@@ -172,7 +182,7 @@ class Rounds:
 
     def _cost(self, shot: Shot) -> int:
         """The most room that a shot can take. Files that are stored already take none."""
-        return sum(found.size for found in shot.files if found.path in self._unread)
+        return sum(found.size for found in shot.files if found.path in self._to_read)
 
     def _room(self) -> int:
         """The bytes of data that each copy of the archive may be given before the next round."""
@@ -184,10 +194,8 @@ class Rounds:
 
     def _unwritten_bytes(self) -> int:
         """The bytes that the next round must write to the copy that lacks most."""
-        builder = self._run.builder
-        unsent = builder.packs[self._sent :] if self._copies else []
-        lengths = (blob.length for pack in unsent for blob in pack.manifest.blobs)
-        return builder.pending_bytes + sum(lengths)
+        unsent = self._report.stored_bytes - self._bytes_sent if self._copies else 0
+        return self._run.builder.pending_bytes + unsent
 
     def _require_same_drives(self) -> None:
         """Raise if a copy has vanished, or its folder is another now, as after an unmount."""
@@ -196,7 +204,7 @@ class Rounds:
                 raise AlbumzipError(f"{side.store.root}: it is gone. Was its drive unplugged?")
 
 
-def _is_held(shot: Shot) -> bool:
+def _needs_reserved_room(shot: Shot) -> bool:
     """Whether a shot's data may be written long before the shot can be deleted."""
     return len(shot.files) > 1 or shot.size > PART_BYTES
 

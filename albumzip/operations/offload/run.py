@@ -8,7 +8,6 @@ from albumzip.archive.dates import Period
 from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.store import Store
 from albumzip.archive.writer import Writer, writing
-from albumzip.disk import scan
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
 from albumzip.operations.bundles import unpack_hint
@@ -22,19 +21,20 @@ from albumzip.operations.room import check_room, guess_size, new_to
 from albumzip.operations.sync.run import SyncRequest, sync
 from albumzip.packer.intake import remembered
 from albumzip.packer.intake.exact_rules import ExactRules, idle_patterns
+from albumzip.packer.routes.table import may_be_lossy
 from albumzip.packer.run import PackRun
-from albumzip.photo.kinds import kind_of
 from albumzip.reports import OffloadReport, Problem, Progress, SyncReport
 from albumzip.settings import Request
 from albumzip.system import has_user_attributes
 from albumzip.workers.pool import Pool
 
+_KIND_BYTES = 4096  # at the start of a file, which tell its kind
 _RATED_BYTES = 1 << 18  # at the start of a photo, in which the plan seeks its rating
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What an offload is going to do. No file that it lacks is ever deleted."""
+    """What an offload is going to do. Only the files of its survey may be deleted."""
 
     places: Places
     asked: Request  # as the user gave it
@@ -54,11 +54,8 @@ def plan(places: Places, single_copy: bool, period: Period | None, asked: Reques
     asked = replace(asked, offloads=True)
     request = announced(asked, catalogs[0], places.source, report)
     found = survey(places, request, period, report)
-    for pattern in idle_patterns(request, catalogs[0], [*found.order, *catalogs[0].history]):
-        raise AlbumzipError(
-            f"--exact-for {pattern}: it matches no file, so it would protect none. "
-            f"Write it as a path inside {places.source}, in the right case"
-        )
+    if idle := idle_patterns(request, catalogs[0], [*found.order, *catalogs[0].history]):
+        raise AlbumzipError(f"{idle[0].path}: {idle[0].message}")
     for archive, catalog in zip(places.archives, catalogs, strict=True):
         if not places.gains_room(archive):
             advice = "Offload a part with --until DATE, or choose a larger drive"
@@ -125,8 +122,7 @@ def _pack_and_delete(
     if report.deleted:
         rounds.leave_note(on_error=report.warnings.append)
     growth = report.stored_bytes + report.parity_bytes
-    report.freed_bytes -= growth * sum(map(places.gains_room, places.archives))
-    report.freed_bytes = max(report.freed_bytes, 0)
+    report.freed_bytes = places.net_gain(report.freed_bytes, growth)
 
 
 def _sync_copies(places: Places, report: OffloadReport, progress: Progress) -> None:
@@ -158,8 +154,7 @@ def _expect(plan: Plan, catalog: Catalog) -> None:
     rules = ExactRules(request)
     report.lossy = sum(_may_be_lossy(found, request, rules, catalog) for found in files)
     growth = guess_size(new_to(catalog, files), request.settings).usual
-    growth *= sum(map(places.gains_room, places.archives))
-    report.freed_bytes = max(report.deleted_bytes - int(growth), 0)
+    report.freed_bytes = places.net_gain(report.deleted_bytes, growth)
     report.warnings += filter(None, (*places.warnings(), unpack_hint(places.source, files)))
     if tagged := [found.path for found in files if has_user_attributes(found.location)]:
         message = (
@@ -170,8 +165,7 @@ def _expect(plan: Plan, catalog: Catalog) -> None:
 
 def _may_be_lossy(found: Found, request: Request, rules: ExactRules, catalog: Catalog) -> bool:
     """Whether a file is likely to come back with other bytes. Coding it would tell for sure."""
-    is_heic = request.settings.lossy_heic and kind_of(found.path) == "HEIC"
-    if request.settings.exact or not (is_heic or scan.is_jpeg(found)):
+    if request.settings.exact:
         return False
     entry = catalog.latest(found.path)
     is_unchanged = entry and (entry.size, entry.mtime_ns) == (found.size, found.mtime_ns)
@@ -179,5 +173,6 @@ def _may_be_lossy(found: Found, request: Request, rules: ExactRules, catalog: Ca
     if stored and not stored.content.lossy:
         return False
     with suppress(OSError), open(found.location, "rb") as file:
-        return not rules.reason(found, file.read(_RATED_BYTES if rules.stars else 0))
-    return True
+        start = file.read(_RATED_BYTES if rules.stars else _KIND_BYTES)
+        return may_be_lossy(start, request.settings) and not rules.reason(found, start)
+    return False

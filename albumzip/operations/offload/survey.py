@@ -44,7 +44,7 @@ class Survey:
     """What a walk of the source has found."""
 
     shots: list[Shot] = field(default_factory=list)  # that are to go
-    folders_and_links: list[Found] = field(default_factory=list)  # to store, but not to delete
+    folders_and_links: list[Found] = field(default_factory=list)  # which are stored too
     kept: list[Problem] = field(default_factory=list)  # the names that stay, with the reasons
     passed_over: list[str] = field(default_factory=list)  # not stored now, nor excluded
     order: dict[str, int] = field(default_factory=dict)  # of the paths, as `pack` would take them

@@ -7,7 +7,7 @@ from pathlib import Path
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.packreader import is_pack_name
 from albumzip.archive.store import Store, parity_path
-from albumzip.disk.room import free_bytes, on_same_drive, require_room
+from albumzip.disk.room import has_room, on_same_drive, require_room
 from albumzip.errors import AlbumzipError
 from albumzip.operations.sync.merge import Merge
 from albumzip.reports import Problem, Report
@@ -21,7 +21,7 @@ def check_room(store: Store, other: Store, dry_run: bool, report: Report) -> Non
     """
     stores = store, other
     unshared = _unshared(other, store), _unshared(store, other)
-    if all(_fits(*pair) for pair in zip(stores, _by_drive(stores, unshared), strict=True)):
+    if all(map(has_room, (store.root, other.root), _by_drive(stores, unshared))):
         return  # the usual case, for which no manifest is read
     merge = Merge(Catalog.read(store), Catalog.read(other))
     wanted = [
@@ -57,11 +57,6 @@ def _by_drive(stores: tuple[Store, Store], packs: Iterable[set[Path]]) -> list[i
     if on_same_drive(stores[0].root, stores[1].root):
         return [sum(needs) if need else 0 for need in needs]
     return needs
-
-
-def _fits(store: Store, needed: int) -> bool:
-    free = free_bytes(store.root)
-    return free is None or needed <= free
 
 
 def _advice(side: Catalog, merged: Catalog) -> str:

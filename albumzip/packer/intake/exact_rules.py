@@ -12,6 +12,7 @@ from albumzip.disk.companions import shot_name, shots_in
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.scan import Found
 from albumzip.photo.kinds import suffix_of
+from albumzip.reports import Problem
 from albumzip.settings import Request
 
 _LONGEST_SIDECAR = 16 << 20
@@ -51,16 +52,17 @@ class ExactRules:
     def _sidecars(self, found: Found) -> list[bytes]:
         """The bytes of each XMP file among a photo's companions."""
         folder, name = os.path.split(found.location)
-        sidecars = []
-        for companion in self._shots_in(folder).get(shot_name(name), ()):
+        sidecars, listed = [], self._shots_in(folder).get(shot_name(name), ())
+        # The listing may be older than a sidecar, so the usual names are tried too.
+        for companion in {*listed, f"{name}.xmp", f"{os.path.splitext(name)[0]}.xmp"}:
             if suffix_of(companion) == "xmp" and os.path.isfile(at := f"{folder}/{companion}"):
                 with open(at, "rb") as file:
                     sidecars.append(file.read(_LONGEST_SIDECAR))
         return sidecars
 
 
-def idle_patterns(request: Request, catalog: Catalog, paths: Iterable[str]) -> list[str]:
-    """The patterns of `--exact-for` that match none of the paths, and are not remembered."""
+def idle_patterns(request: Request, catalog: Catalog, paths: Iterable[str]) -> list[Problem]:
+    """A problem for each new pattern of `--exact-for` that matches none of the paths."""
     known = catalog.remembered.exact_for if catalog.remembered else ()
     idle = {
         pattern: ExactRules(replace(request, exact_for=(pattern,)))
@@ -69,4 +71,5 @@ def idle_patterns(request: Request, catalog: Catalog, paths: Iterable[str]) -> l
     }
     for path in paths if idle else ():
         idle = {pattern: rules for pattern, rules in idle.items() if not rules.matches(path)}
-    return list(idle)
+    message = "it matches no file. Write it as a path inside the source, in the right case"
+    return [Problem(f"--exact-for {pattern}", message) for pattern in idle]

@@ -25,8 +25,8 @@ from albumzip.packer.intake.edits import ComparedFile, Verdict
 from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.intake.placement import Placement, place
 from albumzip.packer.intake.statuses import Statuses
-from albumzip.packer.routes.table import suits_heic, suits_learned
-from albumzip.photo.kinds import is_heic, starts_like_media
+from albumzip.packer.routes.table import may_be_lossy, suits_heic, suits_learned
+from albumzip.photo.kinds import starts_like_media
 from albumzip.photo.parsed import Parsed
 from albumzip.reports import PackReport, Problem, Report
 from albumzip.settings import Request
@@ -134,8 +134,7 @@ class Intake:
 
     def _exact_reason(self, found: Found, file: Parsed) -> Reason | None:
         """The rule by which a photo that this run could code lossily keeps its bytes, if any."""
-        is_photo = file.starts_like_jpeg or (self._settings.lossy_heic and is_heic(file.data))
-        if self._settings.exact or not self._rules or not is_photo:
+        if not self._rules or not may_be_lossy(file.data, self._settings):
             return None
         reason = self._rules.reason(found, file.data)
         if not reason and self._rules.stars:

@@ -9,6 +9,7 @@ from albumzip.limits import MAX_HEVC_PIXELS, MAX_HEVC_SIDE, MIN_LEARNED_BYTES
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Job, Outcome, Study
 from albumzip.photo import png, tiff
+from albumzip.photo.jpeg import segments
 from albumzip.photo.kinds import is_heic
 from albumzip.photo.parsed import Parsed
 from albumzip.settings import Effort, Settings, Strategy
@@ -32,6 +33,12 @@ class Route:
     def code(self, job: Job) -> Outcome:
         """Import the route's module, and code the job with it."""
         return import_module(f"{__package__}.{self.module}").code(job)
+
+
+def may_be_lossy(start: bytes, settings: Settings) -> bool:
+    """Whether a file that starts with these bytes is of a kind that the run codes lossily."""
+    is_lossy_kind = start.startswith(segments.MAGIC) or (settings.lossy_heic and is_heic(start))
+    return is_lossy_kind and not settings.exact
 
 
 def suits_jpeg(file: Parsed, settings: Settings) -> bool:

@@ -24,15 +24,15 @@ class NewSnapshot:
 
     @classmethod
     def of(
-        cls, run: Run, seen: Names, snapshots: Snapshots, unread: Iterable[str]
+        cls, run: Run, seen: Names, snapshots: Snapshots, not_seen: Iterable[str]
     ) -> "NewSnapshot":
         """The snapshot of the entries that a run has seen, on the best base among `snapshots`.
 
-        A path that is `unread` is not gone, and stays as the base has it. Nor is one that was
+        A path in `not_seen` is not gone, and stays as the base has it. Nor is one that was
         offloaded, even if its run was stopped, or the base was made in a copy that did not know.
         """
         base, before = _base(run, seen, snapshots)
-        skipped = set(map(escape_path, unread))
+        skipped = set(map(escape_path, not_seen))
         staying = {
             path: entry
             for path, entry in (before.items() if skipped else ())
