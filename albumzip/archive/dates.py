@@ -9,6 +9,7 @@ from albumzip.archive.catalog import Catalog
 from albumzip.archive.records import Entry
 from albumzip.errors import AlbumzipError
 from albumzip.limits import MAX_COUNTED
+from albumzip.photo.capture import files
 from albumzip.photo.kinds import has_media_name
 
 _EPOCH = datetime(1970, 1, 1)
@@ -19,14 +20,11 @@ _LENGTHS = {1: 4, 2: 7, 3: 10, 5: 16, 6: 19}  # in ISO 8601, by the number of fi
 
 
 def capture_time(start: bytes) -> int | None:
-    """EXIF's capture time in seconds since 1970, from the first bytes of a file, or None.
+    """The capture time in seconds since 1970, from the first bytes of a file, or None.
 
     It is the camera's clock, counted as if that were UTC.
     """
-    from albumzip.photo import exif  # loads Pillow
-
-    seconds = exif.capture_time(start)
-    return None if seconds is None else int(seconds)
+    return files.time_of(start)
 
 
 def is_undated(entry: Entry) -> bool:

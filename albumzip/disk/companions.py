@@ -13,6 +13,8 @@ from albumzip.photo.kinds import has_media_name, suffix_of
 _SIDECAR_SUFFIXES = {"aae", "arp", "dop", "json", "lrv", "mp", "on1", "pp3", "thm", "wav", "xmp"}
 _APPLE_EDIT = re.compile(r"(?<=^img_)[eo](?=\d{4})")  # IMG_E0001.HEIC and IMG_O0001.AAE
 _PIXEL_RAW = re.compile(r"raw-\d+")  # PXL_1.RAW-01.COVER.jpg and PXL_1.RAW-02.ORIGINAL.dng
+# Google Takeout's sidecar of a(1).jpg is a.jpg(1).json or a.jpg.supplemental-metadata(1).json.
+_TAKEOUT_NUMBER = re.compile(r"(\.[a-z0-9]{2,4}(?:\.[a-z-]*)?)(\(\d+\))(?=\.json$)")
 _APPLE_DOUBLE = "._"  # starts the name under which macOS keeps a file's attributes on some drives
 
 
@@ -21,6 +23,7 @@ def shot_name(name: str) -> str | None:
     if not _is_known(suffix_of(name)):
         return None
     name = unicodedata.normalize("NFC", name).casefold().removeprefix(_APPLE_DOUBLE)
+    name = _TAKEOUT_NUMBER.sub(r"\2\1", name)
     first, *rest = _APPLE_EDIT.sub("", name).split(".")
     end = next((n for n, part in enumerate(rest) if _is_known(part) or _PIXEL_RAW.match(part)), 0)
     return ".".join([first, *rest[:end]])

@@ -1,14 +1,21 @@
 """The few EXIF tags that albumzip reads. EXIF is malformed in endless ways, so none is certain."""
 
+import io
 from contextlib import suppress
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from PIL import ExifTags, Image
 
+from albumzip.photo.capture import ifd
+from albumzip.photo.capture.blocks import Kind, blocks
+from albumzip.photo.capture.window import Window
+
 _Tag = ExifTags.Base
 _START = b"Exif\0\0"
-_TIFF = b"II*\0", b"MM\0*", b"IIU\0", b"IIRO", b"IIRS", b"MMOR"
+_BARE_ITEMS = b"\0\0\0\0II*\0\x08\0\0\0", b"\0\0\0\0MM\0*\0\0\0\x08"  # of HEIF, at offset 0
+_LONGEST_EXIF = 1 << 20
 _LONGEST_TEXT = 500
 
 
@@ -104,14 +111,30 @@ def _number(value: Any) -> float:
 def _tags(data: bytes) -> dict[int, Any]:
     """The main, EXIF and GPS tags of a TIFF or of the first EXIF in `data`, if they parse."""
     tags: dict[int, Any] = {}
-    starts = [at for order in (b"II", b"MM") if (at := data.find(_START + order)) >= 0]
-    with suppress(Exception):
-        exif = Image.Exif()
-        if data.startswith(_TIFF):  # as most RAW files are; their tags may lie anywhere
-            exif.load(b"II*\0" + data[4:] if data[:2] == b"II" else b"MM\0*" + data[4:])
-        else:
-            exif.load(data[min(starts) : min(starts) + (1 << 16)])
-        tags.update(exif)
-        tags.update(exif.get_ifd(ExifTags.IFD.Exif))
-        tags[_Tag.GPSInfo] = exif.get_ifd(ExifTags.IFD.GPSInfo)
+    for tiff in _structures(data):
+        with suppress(Exception):
+            exif = Image.Exif()
+            if b"+" in tiff[:4]:  # a BigTIFF, whose header is longer
+                exif.load_from_fp(io.BytesIO(tiff))
+            else:  # some RAW formats have their own magic number
+                exif.load(b"II*\0" + tiff[4:] if tiff[:2] == b"II" else b"MM\0*" + tiff[4:])
+            tags.update(exif)
+            tags.update(exif.get_ifd(ExifTags.IFD.Exif))
+            tags[_Tag.GPSInfo] = exif.get_ifd(ExifTags.IFD.GPSInfo)
     return tags
+
+
+def _structures(data: bytes) -> list[bytes]:
+    """The TIFF structures with a file's EXIF. A CR3 has two, and other files have one at most."""
+    if ifd.HEADER.match(data):  # as most RAW files are; their tags may lie anywhere
+        return [data]
+    if not data.startswith(b"\xff\xd8"):
+        found = (body for kind, body in blocks(Window.of(data)) if kind is Kind.EXIF)
+        wanted = islice(found, 2 if data[8:12] == b"crx " else 1)
+        if structures := [body.read(0, _LONGEST_EXIF) for body in wanted]:
+            return structures
+    # An archive keeps metadata apart from the image, so that no structure may lead to it.
+    starts = [at + 6 for order in (b"II", b"MM") if (at := data.find(_START + order)) >= 0]
+    if not starts and data[4:8] == b"ftyp":
+        starts = [at + 4 for header in _BARE_ITEMS if (at := data.find(header)) >= 0]
+    return [data[min(starts) : min(starts) + (1 << 16)]] if starts else []
