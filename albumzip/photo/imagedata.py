@@ -9,12 +9,13 @@ from itertools import chain
 from albumzip.errors import BrokenPhotoError, UnsuitableError
 from albumzip.limits import MAX_JPEG_BYTES
 from albumzip.photo import png
-from albumzip.photo.heif import config
+from albumzip.photo.appended.xmp import without_lengths
+from albumzip.photo.heif import config, damage
 from albumzip.photo.heif.boxes import Box, children
 from albumzip.photo.heif.items import Items
 from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.metadata import is_restored
-from albumzip.photo.kinds import is_heic
+from albumzip.photo.kinds import brands_of, is_heic
 from albumzip.photo.parsed import Parsed
 from albumzip.photo.tiff import directories
 
@@ -25,7 +26,6 @@ _PNG_IMAGE = b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"acTL", b"fcTL", b"fdAT"
 _WEBP_TAGS = b"VP8X", b"ICCP", b"EXIF", b"XMP "
 _HEIF_TAGS = b"Exif", b"mime", b"uri "
 _HEIF_VIEW = b"irot", b"imir", b"clap", b"colr"  # properties that an editor of tags may change
-_ZERO_RUN = bytes(32)  # HEVC escapes any three zero bytes in a row
 
 
 def image_data(start: bytes, size: int, pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -58,9 +58,10 @@ def tags_of(data: bytes) -> list[bytes] | None:
         if is_heic(data):
             items = Items.read(data)
             view = [body for kind, body, _ in items.linked(items.primary) if kind in _HEIF_VIEW]
-            return view + [items.content(n) for n, k in items.kinds.items() if k in _HEIF_TAGS]
+            tags = (items.content(n) for n, k in items.kinds.items() if k in _HEIF_TAGS)
+            return view + [without_lengths(content) for content in tags]
         payloads = (s.payload(data) for s in Parsed.of(data).layout.segments if s.is_metadata)
-        return [payload for payload in payloads if not payload.startswith(b"MPF\0")]
+        return [without_lengths(p) for p in payloads if not p.startswith(b"MPF\0")]
     return None
 
 
@@ -74,7 +75,9 @@ def is_lossy_copy(data: bytes) -> bool:
 
 
 def _is_heif(start: bytes) -> bool:
-    return is_heic(start) or start[4:12] == b"ftypavif"
+    """Whether a file is a HEIC, or a still image of another codec in the same container."""
+    is_still = b"mif1" in brands_of(start) and start[8:12] not in (b"avis", b"msf1")
+    return is_heic(start) or start[4:12] == b"ftypavif" or is_still
 
 
 def _png(data: bytes) -> Iterator[bytes]:
@@ -103,12 +106,10 @@ def _webp(data: bytes) -> Iterator[bytes]:
 
 def _heif(items: Items) -> Iterator[bytes]:
     """Yield every item but the metadata, the decoders' parameters, and a motion photo's video."""
+    damage.require_sound(items)
     for item, kind in sorted(items.kinds.items()):
         if kind not in _HEIF_TAGS and item in items.places:
-            content = items.content(item)
-            if kind == b"hvc1" and _ZERO_RUN in content:
-                raise BrokenPhotoError("broken HEIC: its image data has a run of zeros")
-            yield content
+            yield items.content(item)
     yield from (box for box in items.properties if box[4:8] in (b"hvcC", b"av1C", b"ispe"))
     yield from (items.data[box.body : box.end] for box in items.top if box.kind == b"mpvd")
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from albumzip.errors import UnsuitableError
 from albumzip.photo import png, tiff
+from albumzip.photo.heif.boxes import first_box
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.jpeg import segments
 
@@ -47,7 +48,8 @@ def starts_like_media(data: bytes) -> bool:
 
 def may_be_image(start: bytes) -> bool:
     """Whether a file starts like a JPEG, PNG, TIFF or HEIC, and so is worth reading whole."""
-    return start.startswith((segments.MAGIC, png.MAGIC, *tiff.MAGIC)) or is_heic(start)
+    is_heif = is_heic(start) or _names_no_codec(brands_of(start))
+    return is_heif or start.startswith((segments.MAGIC, png.MAGIC, *tiff.MAGIC))
 
 
 def is_coded_whole(data: bytes) -> bool:
@@ -59,10 +61,26 @@ def is_coded_whole(data: bytes) -> bool:
 
 
 def is_heic(start: bytes) -> bool:
-    """Whether a file starts with an ftyp box that names an HEVC brand."""
-    brands = start[8 : min(int.from_bytes(start[:4]), 64)]
-    named = (brands[at : at + 4] for at in range(0, len(brands), 4))
-    return start[4:8] == b"ftyp" and not {b"heic", b"heix", b"hevc", b"hevx"}.isdisjoint(named)
+    """Whether a file starts like a HEIF file whose images are coded with HEVC.
+
+    The brands usually say so. If they name no codec, `start` must reach to the end of the meta box.
+    """
+    brands = brands_of(start)
+    if not brands.isdisjoint({b"heic", b"heix", b"hevc", b"hevx"}):
+        return True
+    meta = first_box(start, b"meta") if _names_no_codec(brands) else None
+    return meta is not None and start.find(b"hvcC", meta.body, meta.end) >= 0
+
+
+def _names_no_codec(brands: set[bytes]) -> bool:
+    """Whether brands that name no HEVC are those of a HEIF file, and do not name AV1 either."""
+    return b"mif1" in brands and brands.isdisjoint({b"avif", b"avis"})
+
+
+def brands_of(start: bytes) -> set[bytes]:
+    """The brands in the ftyp box that a file starts with, if it has one."""
+    brands = start[8 : min(int.from_bytes(start[:4]), 256)] if start[4:8] == b"ftyp" else b""
+    return {brands[at : at + 4] for at in range(0, len(brands), 4)}
 
 
 def pixel_count(data: bytes) -> int:

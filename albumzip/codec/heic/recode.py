@@ -100,7 +100,6 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> Recoded:
     if best.size > LOSSY_SHARE * len(data):
         raise UnsuitableError("lossy coding would save too little")
     items = Items.read(best.result)
-    _require_same_items(image, items)
     return Recoded(replace(image, items=items), best.score, original, len(tried))
 
 
@@ -168,11 +167,3 @@ def _tiles(image: MainImage, decoded: Decoded, visible: Planes) -> list[Planes]:
         [t for row in np.vsplit(p, rows) for t in np.hsplit(row, image.columns)] for p in planes
     )
     return [Planes(*three) for three in zip(*split, strict=True)]
-
-
-def _require_same_items(image: MainImage, after: Items) -> None:
-    """Raise UnsuitableError if any item but the tiles differs in the recoded file."""
-    before = image.items
-    for item in before.places.keys() - set(image.tiles):
-        if (before.content(item), before.linked(item)) != (after.content(item), after.linked(item)):
-            raise UnsuitableError("its other items do not come back as they were")

@@ -12,6 +12,7 @@ from albumzip.codec.stored import Parent, Stream
 from albumzip.errors import BrokenPhotoError, UnsuitableError
 from albumzip.packer.routes.job import Job, Outcome
 from albumzip.packer.routes.metadata import code_metadata, embedded_coder
+from albumzip.photo.heif.damage import damage_of
 from albumzip.photo.jpeg.metadata import cuts_of, joined, metadata_bytes
 from albumzip.photo.jpeg.segments import image_only
 from albumzip.photo.kinds import is_heic
@@ -30,6 +31,8 @@ def explained(job: Job, content: Loaded) -> Outcome:
     warning too.
     """
     error = job.gained_too_little or (job.refusals[-1] if job.refusals else job.file.flaw)
+    if is_heic(job.file.data):
+        error = damage_of(job.file.data) or error
     reason = Reason.of_error(error) if error else None
     if job.settings.exact and job.file.starts_like_jpeg:
         reason = Reason(Cause.ASKED_EXACT)

@@ -1,10 +1,14 @@
 """The boxes of ISO/IEC 14496-12, and the big-endian fields in them."""
 
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from albumzip.errors import BrokenHeicError
 
 _MOST_BOXES = 40_000  # side by side
+_BOX_TYPE = re.compile(rb"[ -~]{4}")
+_FILE_BOXES = b"meta", b"mdat", b"moov", b"mpvd", b"sefd", b"uuid", b"free", b"skip"
 
 
 class Box(NamedTuple):
@@ -24,14 +28,52 @@ def children(data: bytes, start: int, end: int) -> list[Box]:
     """The boxes that lie side by side from `start` to `end`. Raises if one is cut off."""
     found: list[Box] = []
     while start < end:
-        fields = Fields(data, start, end)
-        size, kind = fields.number(4), fields.take(4)
-        size = fields.number(8) if size == 1 else size or end - start
-        if not fields.at <= start + size <= end or len(found) == _MOST_BOXES:
-            raise malformed("a box is cut off")
-        found.append(Box(kind, start, fields.at, start + size))
-        start += size
+        if len(found) == _MOST_BOXES:
+            raise malformed("it has too many boxes")
+        found.append(_box_at(data, start, end))
+        start = found[-1].end
     return found
+
+
+def top_level(data: bytes) -> list[Box]:
+    """The boxes of a file, up to any bytes after them that are no box or start another file.
+
+    Raises BrokenHeicError if a box of a known type is cut off.
+    """
+    found: list[Box] = []
+    start = 0
+    while _BOX_TYPE.match(kind := data[start + 4 : start + 8]) and not (found and kind == b"ftyp"):
+        if len(found) == _MOST_BOXES:
+            raise malformed("it has too many boxes")
+        try:
+            found.append(_box_at(data, start, len(data)))
+        except BrokenHeicError:
+            if kind in _FILE_BOXES:
+                raise
+            break
+        start = found[-1].end
+    return found
+
+
+def first_box(data: bytes, kind: bytes) -> Box | None:
+    """The first top-level box of this type, if it is whole in `data`, which may be cut off."""
+    start = 0
+    with suppress(BrokenHeicError):
+        for _ in range(_MOST_BOXES):
+            box = _box_at(data, start, len(data))
+            if box.kind == kind:
+                return box
+            start = box.end
+    return None
+
+
+def _box_at(data: bytes, start: int, end: int) -> Box:
+    fields = Fields(data, start, end)
+    size, kind = fields.number(4), fields.take(4)
+    size = fields.number(8) if size == 1 else size or end - start
+    if not fields.at <= start + size <= end:
+        raise malformed("a box is cut off")
+    return Box(kind, start, fields.at, start + size)
 
 
 def only(boxes: list[Box], kind: bytes) -> Box:

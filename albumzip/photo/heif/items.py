@@ -4,11 +4,21 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from albumzip.errors import UnsuitableError
-from albumzip.photo.heif.boxes import Box, Fields, children, make_full_box, malformed, only
+from albumzip.photo.heif.boxes import (
+    Box,
+    Fields,
+    children,
+    make_full_box,
+    malformed,
+    only,
+    top_level,
+)
 
 IN_FILE, IN_IDAT = 0, 1
 
 _MOST_EXTENTS = 100_000
+_TABLES = b"iinf", b"iloc", b"iref", b"ipma"
+_ZERO_RUN = bytes(128)  # longer than any entry of a table
 
 
 class PropertyLink(NamedTuple):
@@ -42,11 +52,12 @@ class Items:
     @classmethod
     def read(cls, data: bytes) -> "Items":
         """Parse a HEIF file. Raises UnsuitableError if it is malformed or of an unusual kind."""
-        top = children(data, 0, len(data))
+        top = top_level(data)
         if any(box.kind == b"moov" for box in top):
             raise UnsuitableError("HEIC sequence")
         meta = only(top, b"meta")
         items = cls(data, top, children(data, meta.body + 4, meta.end))
+        items._require_no_zeros(items.meta)
         fields = items._fields(only(items.meta, b"pitm"))
         items.primary = fields.number(4 if fields.version_and_flags()[0] else 2)
         items._read_kinds()
@@ -55,15 +66,36 @@ class Items:
         items._read_properties()
         return items
 
-    def content(self, item: int) -> bytes:
-        """The bytes of an item, joined from its extents."""
+    @property
+    def end(self) -> int:
+        """The end of the last box. Other bytes may follow it."""
+        return self.top[-1].end
+
+    @property
+    def texts(self) -> list[int]:
+        """The items that have a MIME type, such as XMP."""
+        return [item for item, kind in self.kinds.items() if kind == b"mime"]
+
+    def origin(self, method: int) -> int:
+        """The position in the file that the offsets of a `Place` count from."""
+        return only(self.meta, b"idat").body if method == IN_IDAT else 0
+
+    def spans(self, item: int) -> list[tuple[int, int]]:
+        """The start and the end in the file of each extent of an item."""
         if item not in self.places:
             raise malformed("an item has no data")
         method, extents = self.places[item]
-        base, end = only(self.meta, b"idat")[2:] if method == IN_IDAT else (0, len(self.data))
-        if sum(length for _, length in extents) > len(self.data):
+        base, end = only(self.meta, b"idat")[2:] if method == IN_IDAT else (0, self.end)
+        if any(base + at + length > end for at, length in extents):
+            raise malformed("an item is cut off")
+        return [(base + at, base + at + length) for at, length in extents]
+
+    def content(self, item: int) -> bytes:
+        """The bytes of an item, joined from its extents."""
+        spans = self.spans(item)
+        if sum(end - start for start, end in spans) > len(self.data):
             raise malformed("an item is larger than its file")
-        return b"".join(Fields(self.data, base + at, end).take(length) for at, length in extents)
+        return b"".join(self.data[start:end] for start, end in spans)
 
     def linked(self, item: int) -> list[tuple[bytes, bytes, PropertyLink]]:
         """The box type, the body and the link of each of an item's properties."""
@@ -72,6 +104,13 @@ class Items:
 
     def _fields(self, box: Box) -> Fields:
         return Fields(self.data, box.body, box.end)
+
+    def _require_no_zeros(self, boxes: list[Box]) -> None:
+        """Raise BrokenHeicError if zeros stand in place of a box's header or a table's entries."""
+        for box in boxes:
+            is_table = box.kind in _TABLES
+            if not any(box.kind) or (is_table and self.data.find(_ZERO_RUN, *box[2:]) >= 0):
+                raise malformed("its tables have a run of zeros")
 
     def _read_kinds(self) -> None:
         box = only(self.meta, b"iinf")
@@ -100,7 +139,7 @@ class Items:
             count += len(extents) + 1
             if count > _MOST_EXTENTS or item in self.places:
                 raise malformed("it has too many items")
-            if any(at + length > len(self.data) for at, length in extents):
+            if any(at + length > self.end for at, length in extents):
                 raise malformed("an item is cut off")
             self.places[item] = Place(method, extents)
 
@@ -116,6 +155,7 @@ class Items:
     def _read_properties(self) -> None:
         boxes = children(self.data, *only(self.meta, b"iprp")[2:])
         listed = children(self.data, *only(boxes, b"ipco")[2:])
+        self._require_no_zeros(boxes + listed)
         self.properties = [self.data[box.start : box.end] for box in listed]
         fields = self._fields(only(boxes, b"ipma"))
         version, flags = fields.version_and_flags()

@@ -6,11 +6,10 @@ from albumzip.errors import UnsuitableError
 from albumzip.limits import MAX_HEVC_PIXELS, MAX_HEVC_SIDE
 from albumzip.photo.heif import config
 from albumzip.photo.heif.boxes import Fields, malformed
+from albumzip.photo.heif.clip import require_movable
+from albumzip.photo.heif.damage import require_sound
 from albumzip.photo.heif.items import IN_FILE, Items
 
-# Any other box might hold an offset or a hash, as Samsung's videos and content credentials do.
-_TOP = {b"ftyp", b"meta", b"mdat", b"free", b"skip"}
-_META = {b"hdlr", b"dinf", b"pitm", b"iinf", b"iref", b"iprp", b"idat", b"iloc", b"grpl", b"free"}
 _PROPERTIES = {
     b"hvcC",
     b"ispe",
@@ -23,7 +22,6 @@ _PROPERTIES = {
     b"clli",
     b"mdcv",
 }
-_C2PA = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
 _SMALLEST_TILE = 64
 
 
@@ -60,7 +58,8 @@ class MainImage:
         if items.primary not in items.kinds:
             raise malformed("it has no main image")
         if not to_view:
-            _require_plain(items)
+            require_sound(items)
+            require_movable(items)
         primary, tiles, columns = items.primary, [items.primary], 1
         size = _size(items, primary)
         if items.kinds.get(primary) == b"grid":
@@ -90,27 +89,13 @@ class MainImage:
         turns = [(k, Fields(body).number(1)) for k, body, _ in own if k in (b"irot", b"imir")]
         return cls(items, tiles, columns, size, tile_size, profile, signal, turns)
 
+    def record(self, tile: int) -> bytes:
+        """The hvcC record of the tile with this item number."""
+        return _only(self.items, tile, b"hvcC")
+
     def stream(self, tile: int) -> bytes:
         """The HEVC stream of the tile with this item number, in Annex B."""
-        return config.stream_of(_only(self.items, tile, b"hvcC"), self.items.content(tile))
-
-
-def _require_plain(items: Items) -> None:
-    """Raise UnsuitableError if the file has boxes or credentials that new tiles could break."""
-    data = items.data
-    texts = (items.content(item) for item, kind in items.kinds.items() if kind == b"mime")
-    if any(data.startswith(_C2PA, box.body) for box in items.top) or any(
-        b":provenance" in text for text in texts
-    ):
-        raise UnsuitableError("content credentials are bound to its image")
-    *rest, last = items.top
-    # Samsung's trailer counts back from the end of the file, except where it points at a video.
-    is_harmless = last.kind == b"sefd" and data.find(b"MotionPhoto_Data", last.body) < 0
-    if (
-        not {box.kind for box in (rest if is_harmless else items.top)} <= _TOP
-        or not {b.kind for b in items.meta} <= _META
-    ):
-        raise UnsuitableError("HEIC with a video or unknown boxes, which may hold offsets")
+        return config.stream_of(self.record(tile), self.items.content(tile))
 
 
 def _tile_size(items: Items, tiles: list[int]) -> tuple[int, int]:

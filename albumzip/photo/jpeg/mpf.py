@@ -2,8 +2,10 @@
 
 import struct
 from dataclasses import dataclass
+from typing import Literal
 
 from albumzip.errors import UnsuitableError
+from albumzip.photo.appended.splices import Field, distance
 from albumzip.photo.jpeg.segments import APP2, Layout
 
 _ENTRIES_TAG = 0xB002
@@ -26,6 +28,15 @@ class MpfIndex:
             for size, offset in self.images[1:]
             if offset
         ]
+
+    def fields(self) -> list[Field]:
+        """The fields that hold the size of the first image, and the offset of each other one."""
+        order: Literal["little", "big"] = "little" if self.order == "<" else "big"
+        found = [distance(self.table + 4, 4, (0, self.images[0][0]), order)]
+        for number, (_, offset) in enumerate(self.images[1:], 1):
+            at = self.table + number * _ENTRY_BYTES + 8
+            found.append(distance(at, 4, (self.base, self.base + offset), order))
+        return found
 
 
 def read_index(data: bytes, layout: Layout) -> MpfIndex | None:

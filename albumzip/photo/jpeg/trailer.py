@@ -10,6 +10,7 @@ from itertools import islice
 
 from albumzip.errors import UnsuitableError
 from albumzip.photo.jpeg import mpf
+from albumzip.photo.jpeg.clip import find_clip
 from albumzip.photo.jpeg.segments import APP1, APP2, MAGIC, Layout
 
 _SLACK = 4096  # cameras round files and images up to whole sectors, with arbitrary bytes
@@ -43,7 +44,7 @@ def require_movable(data: bytes, layout: Layout) -> None:
     items = xmp.partition(b"Container:Directory")[2].split(b"<rdf:li", 2)
     if len(items) > 1 and _NONZERO_LENGTH.search(items[1].partition(b"</rdf:Seq")[0]):
         raise UnsuitableError("its XMP records the length of the image")
-    if _locates_itself(data, layout.end):
+    if locates_itself(data, layout.end):
         raise UnsuitableError("the data after its image holds absolute offsets")
     unclaimed = len(trailer.rstrip(b"\0\xff")) - sum(end - start for start, end in attached)
     is_known = (attached and unclaimed <= _SLACK) or _COUNTS_FROM_END.search(xmp)
@@ -52,7 +53,7 @@ def require_movable(data: bytes, layout: Layout) -> None:
         raise UnsuitableError("its metadata points at data after the image")
 
 
-def _locates_itself(data: bytes, end: int) -> bool:
+def locates_itself(data: bytes, end: int) -> bool:
     """Whether the trailer, which starts at `end`, holds offsets from the start of the file.
 
     An AFCP trailer always does. A ZIP file or a PDF does if it was adjusted to its place.
@@ -75,7 +76,11 @@ def _has_fixed_pointer(data: bytes, layout: Layout, ends: list[int]) -> bool:
     """
     kinds = (s for s in layout.segments if s.is_metadata and s.marker != APP2)
     places = [p for s in kinds if not (p := s.payload(data)).startswith(b"http://ns.adobe.com/")]
-    places += [data[max(layout.end, len(data) - _SLACK) :], data[ends[-1] : ends[-1] + 256]]
+    # The offsets in a motion photo's clip count from its own start, and match only by chance.
+    clip = find_clip(data, layout)
+    first, last = (clip.start, clip.end) if clip else (0, 0)
+    for start, end in (max(layout.end, len(data) - _SLACK), len(data)), (ends[-1], ends[-1] + 256):
+        places += [data[start : min(end, first)], data[max(start, last) : end]]
     targets = _targets(data, ends)
     numbers = {target - origin for target in targets for origin in _origins(data, layout)}
     return any(

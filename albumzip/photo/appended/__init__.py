@@ -1,0 +1,1 @@
+"""What phones append to a JPEG or HEIC, and the lengths and offsets that locate it."""
