@@ -77,6 +77,8 @@ class FileInfo:
     restored_bytes: int | None = None
     taken: str | None = None
     offloaded: bool = False
+    clip_score: float | None = None
+    clip_worst_frame: float | None = None
 
 
 @dataclass(frozen=True)

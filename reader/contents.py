@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -79,6 +80,16 @@ def read_stream(content: Stored, field: str, parent: Callable[[], Image]) -> byt
     return b"".join([*pieces, base[start:]])
 
 
+def patched(base: bytes, patch: bytes) -> bytes:
+    """Returns the file that a patch makes of its base."""
+    (count,) = struct.unpack_from("<I", patch)
+    pieces, position = [], 4 + 12 * count
+    for own, offset, length in struct.iter_unpack("<III", patch[4:position]):
+        pieces += [patch[position : position + own], base[offset : offset + length]]
+        position += own
+    return b"".join([*pieces, patch[position:]])
+
+
 def key_of(content: Stored) -> str:
     """Returns the key of a content's image."""
     record = content.record
@@ -89,10 +100,16 @@ def key_of(content: Stored) -> str:
     return record["lossy"]["digest"] if record.get("lossy") else record["sha256"][:32]
 
 
-def quality(content: Stored) -> tuple[bool, float, float, str]:
+def rank(record: Record) -> tuple[bool, float, bool]:
+    """Returns what orders contents by the quality that they promise. The best is the highest."""
+    lossy = record.get("lossy")
+    return (False, lossy["floor"], not lossy.get("clip")) if lossy else (True, 0, True)
+
+
+def quality(content: Stored) -> tuple[tuple[bool, float, bool], float, str]:
     """Returns what orders the contents of one original. The best is the highest."""
-    lossy = content.record.get("lossy")
-    return (False, lossy["floor"], lossy["score"], lossy["restored"]) if lossy else (True, 0, 0, "")
+    lossy = content.record.get("lossy") or {}
+    return rank(content.record), lossy.get("score", 0), lossy.get("restored", "")
 
 
 class Contents:
@@ -183,8 +200,21 @@ class Contents:
         return checked(data, lossy["restored"] if is_digest_of_file else None, "the file")
 
     def data(self, content: Stored, tried: set[Stored]) -> bytes:
-        """Returns the bytes of a content's stream `data`."""
-        return read_stream(content, "data", lambda: self.image(content.record["parent"], tried))
+        """Returns the bytes of a content's stream `data`, or the file that it is a patch for."""
+        data = read_stream(content, "data", lambda: self.image(content.record["parent"], tried))
+        if content.record.get("patch"):
+            return patched(self.whole_file(content.record["parent"], tried), data)
+        return data
+
+    def whole_file(self, key: str, tried: set[Stored]) -> bytes:
+        """Returns the file with this key, which a patch needs. It is sought as `image` does."""
+
+        def decode(content: Stored) -> bytes:
+            tried.add(content)
+            return checked(self.data(content, tried), key, "the file that it needs")
+
+        untried = (each for each in self.by_key[key] if each not in tried)
+        return first_sound(untried, decode, "the file that it needs")
 
     def metadata(self, content: Stored) -> bytes:
         """Returns the metadata of a JPEG, with its trailing data."""

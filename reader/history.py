@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from urllib.parse import unquote
 
-from .contents import Contents
+from .contents import Contents, rank
 from .packs import LAST_OLD_SERIAL, Pack, Record
 
 JPEG_NAME = re.compile(r"\.(jpg|jpeg|jpe|jfif|mpo|insp)\Z")
@@ -138,7 +138,7 @@ def with_better_image(versions: list[Version], contents: Contents) -> Version | 
     if latest.get("lossy") and latest.get("image"):
         for version in reversed(versions[:-1]):
             other = contents.best(version.content)
-            is_better = not other.get("lossy") or other["lossy"]["floor"] > latest["lossy"]["floor"]
+            is_better = rank(other) > rank(latest)
             if other.get("image") == latest["image"] and is_better:
                 return version
     return None

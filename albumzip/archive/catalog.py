@@ -360,7 +360,7 @@ def _load_link(link: Chain) -> Loaded:
 def _quality(stored: StoredContent) -> tuple[float, float, str]:
     """The key that sorts one file's contents by quality. An exact content is the highest."""
     lossy = stored.content.lossy
-    return (lossy.floor, lossy.score, lossy.restored) if lossy else (stored.rank, 0, "")
+    return (stored.rank, lossy.score, lossy.restored) if lossy else (stored.rank, 0, "")
 
 
 def _add_images(pack: Pack, images: dict[str, list[StoredContent]]) -> None:

@@ -62,6 +62,11 @@ class JpegImage(_Value, Generic[S], frozen=True):
     parent_key: str | None = None
     is_whole_file: bool = False  # whether the metadata has to be cut away to get the image
 
+    @property
+    def is_patch(self) -> bool:
+        """Whether `data` is a patch, which makes a whole file from the parent's bytes."""
+        return self.is_whole_file and self.parent_key is not None
+
 
 class HevcImage(_Value, Generic[P], frozen=True):
     """An image that is stored as an HEVC picture."""
@@ -95,7 +100,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
     sha256: str
     size: int
     reason: Reason | None = None  # why a photo keeps its bytes
-    image_digest: str | None = None  # of a JPEG without its metadata and trailer
+    image_digest: str | None = None  # of the original without its tags
     sketch: bytes = b""  # by which writers find similar photos
     reference: "Loaded | None" = None  # the content that meets `need`, once it has been loaded
 
@@ -107,8 +112,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
     def image(self) -> JpegImage[S] | HevcImage[P] | SharedImage | None:
         """The image that other contents can share or be coded from.
 
-        It is None for a HEIC that was coded again, and for a file in parts. A `WholeFile` offers
-        its stream, whether or not that is a JPEG.
+        It is None for a file in parts. A file in one stream offers that, even if it is no JPEG.
         """
         return None
 
@@ -155,6 +159,11 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
     def cause(self) -> Cause | None:
         """The kind of reason why a photo keeps its bytes."""
         return self.reason.cause if self.reason else None
+
+    @property
+    def is_patch(self) -> bool:
+        """Whether the content is stored as a patch of another file's bytes."""
+        return isinstance(self.image, JpegImage) and self.image.is_patch
 
     @property
     def owns_image(self) -> bool:
@@ -215,19 +224,15 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
 
 
 class WholeFile(Content[S, P], frozen=True):
-    """A file's exact bytes in one stream."""
+    """A file's exact bytes in one stream, or as a patch of the file that has `base_key`."""
 
     data: S
+    base_key: str | None = None
 
     @property
     def image(self) -> JpegImage[S]:
         """The stream as an image that still has its metadata. The file need not be a JPEG."""
-        return JpegImage(self.data, is_whole_file=True)
-
-    @property
-    def need(self) -> None:
-        """None, because a whole file is decoded without any other content."""
-        return None
+        return JpegImage(self.data, self.base_key, is_whole_file=True)
 
     def mapped(self, stream: Callable[[S], T], picture: Callable[[P], Q]) -> Content[T, Q]:
         """A copy whose `data` is replaced by what `stream` gives. There is no picture."""
@@ -270,15 +275,24 @@ class LossyJpeg(Content[S, P], frozen=True):
         return _with(self, metadata=metadata, image=_mapped_image(self.image, stream, picture))
 
 
-class LossyHeic(Content[S, P], frozen=True):
-    """A HEIC whose main image was coded again. `data` is the whole file that comes back."""
+class LossyFile(Content[S, P], frozen=True):
+    """A file whose HEIC image or clip was coded again.
+
+    `data` is the whole file that comes back, or a patch of the file that has `base_key`.
+    """
 
     data: S
     lossy: LossyRecord
+    base_key: str | None = None
+
+    @property
+    def image(self) -> JpegImage[S]:
+        """The stream as the base of other patches."""
+        return JpegImage(self.data, self.base_key, is_whole_file=True)
 
     @property
     def method(self) -> Method:
-        """Always "intra", because a HEIC has no parent."""
+        """Always "intra", because such a file is not predicted from another photo."""
         return "intra"
 
     def mapped(self, stream: Callable[[S], T], picture: Callable[[P], Q]) -> Content[T, Q]:

@@ -9,7 +9,7 @@ from albumzip.archive.contents import (
     JpegImage,
     Listed,
     ListedPicture,
-    LossyHeic,
+    LossyFile,
     LossyJpeg,
     ParentOnly,
     SharedImage,
@@ -53,6 +53,7 @@ def record_of(content: Listed) -> ContentRecord:
         trailer_digest=trailer.digest if trailer else None,
         shared_image=image.key if isinstance(image, SharedImage) else None,
         parent_key=image.parent_key if isinstance(image, JpegImage) else None,
+        is_patch=content.is_patch,
         sketch=content.sketch,
         parent_only=isinstance(content, ParentOnly),
     )
@@ -73,7 +74,8 @@ def _content_of(
         return JoinedFile(record.parts, **common)
     lossy, data = record.lossy, record.data
     if data and not (record.metadata or record.parent_only):
-        return LossyHeic(data, lossy, **common) if lossy else WholeFile(data, **common)
+        key = record.parent_key
+        return LossyFile(data, lossy, key, **common) if lossy else WholeFile(data, key, **common)
     image: JpegImage[StreamRecord] | HevcImage[ListedPicture] | SharedImage
     if data:
         image = JpegImage(data, record.parent_key, _is_whole_file(record, data, manifest))
@@ -96,10 +98,12 @@ def _content_of(
 
 
 def _is_whole_file(record: ContentRecord, data: StreamRecord, manifest: Manifest) -> bool:
-    """Whether a record's stream is a whole JPEG file, and not only its image.
+    """Whether a record's stream gives a whole file, and not only a JPEG's image.
 
     A parent that has lost its metadata looks like a whole file, but is shorter than the file.
     """
-    if record.metadata or record.lossy:
+    if record.is_patch or (record.lossy and record.lossy.heic):
+        return True
+    if record.metadata or record.lossy or record.parent_key:
         return False
     return sum(manifest.blobs[blob].size for blob in data.blobs) == record.size

@@ -9,7 +9,7 @@ from albumzip.archive.contents import (
     ExactJpeg,
     JpegImage,
     Loaded,
-    LossyHeic,
+    LossyFile,
     LossyJpeg,
     SharedImage,
     StoredMetadata,
@@ -19,6 +19,7 @@ from albumzip.archive.contents import (
 from albumzip.archive.hashing import digest, sha256
 from albumzip.archive.photo import LossyPhoto
 from albumzip.codec import exact
+from albumzip.codec.patch import apply_patch
 from albumzip.codec.stored import Parent, Pixels, StoredPicture, Stream
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.photo.jpeg import segments
@@ -67,20 +68,23 @@ class Decoder:
         if isinstance(content, LossyJpeg):
             photo = self._photo(content)
             return photo.file(), photo
-        if isinstance(content, LossyHeic):
-            data = self._bytes(content.data, None)
-            if digest(data) != content.lossy.digest:
-                raise DamageError("its image does not match its checksum")
-            return data, None
-        if isinstance(content, ExactJpeg):
-            data = joined(self._metadata(content), self.jpeg_image(content), content.cuts)
-        elif isinstance(content, WholeFile):
-            data = self._data(self._image_of(content))
-        else:
+        if isinstance(content, WholeFile | LossyFile):
+            return self.whole_file(content), None
+        if not isinstance(content, ExactJpeg):
             raise DamageError("it has no data of the kind that is needed")
+        data = joined(self._metadata(content), self.jpeg_image(content), content.cuts)
         if sha256(data) != content.sha256:
             raise DamageError("its bytes do not match their checksum")
         return data, None
+
+    def whole_file(self, content: Loaded) -> bytes:
+        """The checked bytes of a file in one stream, even if it is kept only as a patch's base."""
+        data = self._data(self._image_of(content))
+        if content.lossy and digest(data) != content.lossy.digest:
+            raise DamageError("its image does not match its checksum")
+        if not content.lossy and sha256(data) != content.sha256:
+            raise DamageError("its bytes do not match their checksum")
+        return data
 
     def pixels(self, content: Loaded) -> Pixels:
         """The pixels of a content's image, as a photo that is coded from it sees them."""
@@ -111,7 +115,7 @@ class Decoder:
         if isinstance(image.stored, StoredPicture):
             is_sound = bool(self._pixels(image))
         elif image.stored.is_whole_file:
-            is_sound = sha256(self._data(image)) == content.sha256
+            is_sound = self.whole_file(content) is not None
         elif lossy:
             is_sound = lossy.rendered in (None, digest(rendered(self._data(image))))
         else:
@@ -176,19 +180,27 @@ class Decoder:
         return chain[-1]
 
     def _data(self, image: _DecodedImage) -> bytes:
-        """The decoded bytes of a JPEG image, which are cached."""
+        """The decoded bytes of a JPEG image or a whole file, which are cached."""
         stored = image.stored
         if not isinstance(stored, JpegImage):
             raise DamageError("it has no data of the kind that is needed")
         if image.data is None:
             parent = partial(self._parent_pixels, image) if stored.parent_key else None
-            if stored.data.base.codec == "learned" and not stored.data.inserts:
+            if stored.is_patch:
+                image.data = apply_patch(self._unpack(stored.data), self._base_of(image))
+            elif stored.data.base.codec == "learned" and not stored.data.inserts:
                 from albumzip.codec.learned.blob import decode
 
                 image.data, image.spectrum = decode(stored.data.base, parent, self._threads)
             else:
                 image.data = self._bytes(stored.data, parent)
         return image.data
+
+    def _base_of(self, image: _DecodedImage) -> bytes:
+        """The bytes of the file that an image is a patch of."""
+        if image.parent is None:
+            raise DamageError("the file that has its image is missing")
+        return self._data(image.parent)
 
     def _pixels(self, image: _DecodedImage) -> Pixels:
         """The decoded pixels of a picture or a JPEG image, which are cached."""

@@ -51,13 +51,21 @@ def describe(
             note=lost if not stored else reason.note if reason else None,
             gone=present is not None and entry.path not in present and not entry.offloaded,
             coder=_coder(owner) if owner else None,
-            shares_image=bool(stored and isinstance(stored.content.image, SharedImage)),
+            shares_image=bool(stored and _shares_image(stored)),
             restored_bytes=(lossy.restored_size or None) if lossy else size,
             taken=captured,
             offloaded=entry.offloaded,
+            clip_score=lossy.clip.score if lossy and lossy.clip else None,
+            clip_worst_frame=lossy.clip.worst_frame if lossy and lossy.clip else None,
         )
         infos.append(info)
     return infos
+
+
+def lowest_score(infos: Iterable[FileInfo]) -> float | None:
+    """The lowest score of any lossy photo. Clips have floors of their own, and do not count."""
+    scores = (info.score for info in infos if info.score != info.clip_score)
+    return min(filter(None, scores), default=None)
 
 
 def _paths_by_key(catalog: Catalog) -> dict[str | None, str]:
@@ -72,11 +80,15 @@ def _paths_by_key(catalog: Catalog) -> dict[str | None, str]:
     }
 
 
+def _shares_image(stored: StoredContent) -> bool:
+    return stored.content.is_patch or isinstance(stored.content.image, SharedImage)
+
+
 def _parent_key(stored: StoredContent) -> str | None:
     """The key of the image that a content is coded from. None if it has no parent of its own."""
     image, picture = stored.content.image, stored.content.picture
     if not picture:
-        return image.parent_key if isinstance(image, JpegImage) else None
+        return image.parent_key if isinstance(image, JpegImage) and not image.is_patch else None
     pictures = stored.pack.manifest.pictures
     parent = pictures[picture.number].parent
     return picture.needed_key if parent is None else pictures[parent].digest

@@ -141,8 +141,9 @@ def _is_valid_content(content: ContentRecord, manifest: Manifest) -> bool:
         return not (lossy or content.metadata or content.parent_only)
     if content.parent_key and not content.data:
         return False
-    if lossy and lossy.heic:
-        return bool(content.data) and not (content.metadata or content.parent_key)
+    if content.is_patch or (lossy and lossy.heic):
+        is_whole = content.data and not content.metadata and (not lossy or lossy.heic)
+        return bool(is_whole) and content.is_patch == bool(content.parent_key)
     is_split = lossy or content.shared_image or content.trailer_data or content.parent_key
     return bool(content.metadata or content.parent_only or not is_split) and bool(
         lossy or not has_picture

@@ -222,9 +222,12 @@ class StoredContent:
 
     @property
     def rank(self) -> float:
-        """The floor that a lossy content was coded for, or infinity for an exact one."""
+        """The floor that a lossy content was coded for, or infinity for an exact one.
+
+        Of two with one floor, that with a lossy clip comes just below the other.
+        """
         lossy = self.content.lossy
-        return lossy.floor if lossy else math.inf
+        return lossy.floor - 1e-6 * bool(lossy.clip) if lossy else math.inf
 
     @property
     def codec(self) -> str | None:
@@ -232,6 +235,8 @@ class StoredContent:
         content = self.content
         if content.picture:
             return "hevc"
+        if content.is_patch:
+            return "patch"
         return self.pack.manifest.blobs[content.data.base].codec if content.data else None
 
     @property
@@ -262,10 +267,10 @@ class StoredContent:
     def leading_bytes(self) -> bytes:
         """The unchecked first bytes of the file, enough to find EXIF in. Empty if unreadable.
 
-        Where the metadata is stored apart, these are its first bytes. A file in parts gives none.
+        Where the metadata is stored apart, these are its first bytes. Parts or a patch give none.
         """
         metadata = self.content.metadata
-        stream = metadata.data if metadata else self.content.data
+        stream = metadata.data if metadata else None if self.content.is_patch else self.content.data
         try:
             return self.pack.leading_bytes(stream) if stream else b""
         except (AlbumzipError, OSError):

@@ -15,6 +15,7 @@ class Cause(Enum):
     EXACT_FOR = auto()
     EXACT_RATING = auto()
     HEIC_KEPT = auto()
+    CLIP_KEPT = auto()
     BROKEN = auto()
     UNSUITABLE = auto()  # for any lossy coding
 
@@ -24,6 +25,7 @@ _FIXED_WORDS = {
     Cause.EXACT_FOR: "selected by --exact-for",
     Cause.EXACT_RATING: "selected by --exact-rating",
     Cause.HEIC_KEPT: "HEIC, packed without --lossy-heic",
+    Cause.CLIP_KEPT: "a Live Photo's clip, packed without --lossy-clips",
 }
 _FIXED_CAUSES = {words: cause for cause, words in _FIXED_WORDS.items()}
 _BROKEN = re.compile(r"(?:broken|truncated) (\w+):")

@@ -63,6 +63,18 @@ class PictureRecord(Record, frozen=True):
     parent_key: Digest | None = field(default=None, name="kin")
 
 
+class ClipRecord(Record, frozen=True):
+    """The quality of a Live or motion photo's clip that was coded again."""
+
+    source: Digest  # of the original's main track
+    width: Side
+    height: Side
+    floor: float  # the quality that was asked for; the clip's own floors lie below it
+    score: float  # the mean of the frames that were scored
+    worst_frame: float
+    is_alone: bool = field(default=False, name="alone")  # whether nothing else has lost anything
+
+
 class LossyRecord(Record, frozen=True):
     """The form, the quality and the digests of a photo whose bytes are not kept."""
 
@@ -81,7 +93,13 @@ class LossyRecord(Record, frozen=True):
     rendered_size: BlobSize = 0
     restored_size: BlobSize = 0  # 0 where it depends on the JPEG library
     steps: Annotated[bytes, Meta(max_length=128)] = b""  # the tables of the JPEG from a picture
-    heic: bool = False  # whether `data` is a whole HEIC file, in place of metadata and an image
+    heic: bool = False  # whether `data` is the whole restored file, and not a JPEG's image
+    clip: ClipRecord | None = None
+
+    @property
+    def still_score(self) -> float | None:
+        """The score of the photo itself, or None if only a clip has lost anything."""
+        return None if self.clip and self.clip.is_alone else self.score
 
 
 class ContentRecord(Record, frozen=True):
@@ -101,6 +119,7 @@ class ContentRecord(Record, frozen=True):
     trailer_digest: Digest | None = field(default=None, name="trailer")
     shared_image: Digest | None = field(default=None, name="same")
     parent_key: Digest | None = field(default=None, name="parent")
+    is_patch: bool = field(default=False, name="patch")  # whether `data` patches the parent
     sketch: Sketch = b""
     parent_only: bool = field(default=False, name="bare")
 

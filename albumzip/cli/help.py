@@ -6,8 +6,8 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 _SECTIONS = {
-    "Quality": "quality profile exact exact-for exact-rating lossy-heic lossy-clips strategy effort "
-    "max-bytes max-side strip",
+    "Quality": "quality profile exact exact-for exact-rating lossy-heic lossy-clips strategy "
+    "effort max-bytes max-side strip",
     "Which files": "exclude exclude-from reread since until ignore-case snapshot version "
     "all-versions",
     "Workers": "jobs scheduler",

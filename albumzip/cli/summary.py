@@ -60,8 +60,11 @@ def _why_exact(report: PackReport) -> Iterator[str]:
     """The lines that say why some photos of a lossy run keep their bytes."""
     reasons = +Counter(report.exact_reasons)
     kept_heic = reasons.pop(Reason(Cause.HEIC_KEPT).heading, 0)
+    kept_clips = reasons.pop(Reason(Cause.CLIP_KEPT).heading, 0)
     if reasons:
         yield f"Kept {counted(reasons.total(), 'photo')} {words.EXACT}, because:"
         yield from (f"  {counted(n, 'photo')}: {reason}" for reason, n in reasons.most_common())
     if kept_heic:
         yield "With --lossy-heic, new HEIC photos would take about half the space."
+    if kept_clips:
+        yield "With --lossy-clips, the clips of new Live Photos would take about a third."

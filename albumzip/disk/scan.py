@@ -1,11 +1,13 @@
 """Walking the source, and reading its files without being fooled by changes."""
 
+import hashlib
 import os
 import stat
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 from albumzip.disk.excludes import NOTHING, Excludes
 from albumzip.disk.places import same_place
@@ -148,6 +150,20 @@ def settled(found: Found) -> Found:
     if 0 < (wait := found.ctime_ns / 1e9 + grain - time.time()) <= grain:
         time.sleep(wait)
     return found
+
+
+def hashed(found: Found) -> tuple[str, bytes]:
+    """Read a file as `read_parts` does, and return its SHA-256 and its first part."""
+    whole, start = hashlib.sha256(), b""
+    for part in read_parts(found):
+        whole.update(part)
+        start = start or part
+    return whole.hexdigest(), start
+
+
+def opened(found: Found) -> BinaryIO:
+    """Open a file to read it, without waiting on a pipe or following a link."""
+    return open(os.open(found.location, READ_FLAGS), "rb")
 
 
 def read_parts(found: Found) -> Iterator[bytes]:

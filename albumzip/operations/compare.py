@@ -197,8 +197,5 @@ def _whereabouts(catalog: Catalog, version: Version, found: Found) -> str | None
 
 def _contents_for(catalog: Catalog, found: Found) -> list[str]:
     """The file's hash, and the hashes of the originals that it is a restored copy of."""
-    sha, start = hashlib.sha256(), b""  # the first part is all of a JPEG
-    for part in scan.read_parts(scan.refreshed(found)):
-        sha.update(part)
-        start = start or part
-    return [sha.hexdigest(), *catalog.originals_of(sha.hexdigest(), start)]
+    sha256, start = scan.hashed(scan.refreshed(found))  # the first part is all of a JPEG
+    return [sha256, *catalog.originals_of(sha256, start)]

@@ -13,10 +13,12 @@ from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.writer import Writer
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
-from albumzip.packer.coding.batches import CodedItem, code_items
+from albumzip.packer.coding.batches import code_items
+from albumzip.packer.coding.preparing import CodedItem
 from albumzip.packer.intake import remembered
 from albumzip.packer.intake.already_stored import AlreadyStored
-from albumzip.packer.intake.files import Intake, WorkItem
+from albumzip.packer.intake.files import Intake
+from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.writing.builder import PackBuilder
 from albumzip.packer.writing.snapshot import NewSnapshot
 from albumzip.reports import Meter, PackReport, Problem, Progress, Report
@@ -92,7 +94,7 @@ class PackRun:
         """
         catalog, run, report, tick = self._catalog, self._record, self._report, self._record.tick
         not_seen = [*passed_over, *(problem.path for problem in report.failures)]
-        snapshot = NewSnapshot.of(run, self.intake.seen, catalog.snapshots, not_seen)
+        snapshot = NewSnapshot.of(run, self.intake.entries.seen, catalog.snapshots, not_seen)
         is_known = run.settings.once or remembered.is_remembered(run.settings, catalog)
         if snapshot.base and is_known and not (snapshot.differs_from_base or report.stored_bytes):
             self.builder.flush()

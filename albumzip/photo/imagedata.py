@@ -1,5 +1,6 @@
 """The image data of a photo or video: the bytes that an editor of tags leaves as they are."""
 
+import hashlib
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ from albumzip.errors import BrokenPhotoError, UnsuitableError
 from albumzip.limits import MAX_JPEG_BYTES
 from albumzip.photo import png
 from albumzip.photo.appended.xmp import without_lengths
-from albumzip.photo.heif import config, damage
+from albumzip.photo.heif import config, retag, damage
 from albumzip.photo.heif.boxes import Box, children
 from albumzip.photo.heif.items import Items
 from albumzip.photo.jpeg import segments
@@ -50,6 +51,19 @@ def image_data(start: bytes, size: int, pieces: Iterable[bytes]) -> Iterator[byt
         yield from _heif(Items.read(data))
     else:
         yield from _raw(data)
+
+
+def image_digest(data: bytes) -> str | None:
+    """The digest of a file's image data, which tags do not change. None if that is not known."""
+    whole = hashlib.sha256()
+    try:
+        for piece in image_data(data, len(data), [data]):
+            whole.update(piece)
+    except UnsuitableError:
+        return None
+    with suppress(UnsuitableError):
+        whole.update(retag.image_digest(data).encode() if is_heic(data) else b"")
+    return whole.hexdigest()[:32]
 
 
 def tags_of(data: bytes) -> list[bytes] | None:

@@ -97,13 +97,10 @@ class Deletion:
             raise StaysError("another program has it open for writing, so it stays")
         if any(place in proof.pack_places for proof in self._proofs.values()):
             raise StaysError("the archive needs it as one of its packs, so it stays")
-        now, whole, start = scan.settled(found), hashlib.sha256(), b""
+        now = scan.settled(found)
         if (now.size, now.mtime_ns) != (found.size, found.mtime_ns):  # it is not what was shown
             raise StaysError(_CHANGED)
-        for part in scan.read_parts(now):
-            whole.update(part)
-            start = start or part
-        sha256 = whole.hexdigest()
+        sha256, start = scan.hashed(now)
         back = {self._require_proved(now, sha256, start, archive) for archive in self._proofs}
         return _Match(now, is_lossy=back != {sha256})
 

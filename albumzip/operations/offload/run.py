@@ -21,8 +21,12 @@ from albumzip.operations.room import check_room, guess_size, new_to
 from albumzip.operations.sync.run import SyncRequest, sync
 from albumzip.packer.intake import remembered
 from albumzip.packer.intake.exact_rules import ExactRules, idle_patterns
-from albumzip.packer.routes.table import may_be_lossy
+from albumzip.packer.routes.table import may_be_lossy_still
 from albumzip.packer.run import PackRun
+from albumzip.limits import MAX_CLIP_BYTES
+from albumzip.photo.clips import clip_of
+from albumzip.photo.kinds import is_heic
+from albumzip.photo.movie import starts_like_movie
 from albumzip.reports import OffloadReport, Problem, Progress, SyncReport
 from albumzip.settings import Request
 from albumzip.system import has_user_attributes
@@ -174,5 +178,9 @@ def _may_be_lossy(found: Found, request: Request, rules: ExactRules, catalog: Ca
         return False
     with suppress(OSError), open(found.location, "rb") as file:
         start = file.read(_RATED_BYTES if rules.stars else _KIND_BYTES)
-        return may_be_lossy(start, request.settings) and not rules.reason(found, start)
+        is_lossy = may_be_lossy_still(start, request.settings)
+        if request.settings.lossy_clips and not is_lossy and found.size <= MAX_CLIP_BYTES:
+            may_have_clip = is_heic(start) or starts_like_movie(start)
+            is_lossy = may_have_clip and bool(clip_of(start + file.read()))
+        return is_lossy and not rules.reason(found, start)
     return False

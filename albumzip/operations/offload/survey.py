@@ -11,6 +11,7 @@ from albumzip.archive import dates
 from albumzip.archive.dates import Period
 from albumzip.disk import scan
 from albumzip.disk.companions import is_sidecar, shot_name
+from albumzip.disk.dating import Dating
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.managed import application_of
 from albumzip.disk.mirrors import is_marker
@@ -20,8 +21,6 @@ from albumzip.operations.offload.places import Places, is_archive
 from albumzip.photo.kinds import kind_of, starts_like_media
 from albumzip.reports import Problem, Report
 from albumzip.settings import Request
-
-_DATED_BYTES = 1 << 20  # at the start of a file, in which its capture time is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Survey:
 
 def survey(places: Places, request: Request, period: Period | None, report: Report) -> Survey:
     """Walk the source, and sort its files. What cannot be read goes into the report."""
-    result, left_out = Survey(), list[Found]()
+    result, left_out, dating = Survey(), list[Found](), Dating()
 
     def skips(found: Found) -> bool:
         if reason := _why_untouched(found):
@@ -83,7 +82,7 @@ def survey(places: Places, request: Request, period: Period | None, report: Repo
     anchors = {_shot_of(path): path for path in (*staying, *(p.path for p in report.failures))}
     for key, files in groups.items():
         reason = stays_with(anchors[key]) if key in anchors else None
-        if period and not period.has(_date_of(files)):
+        if period and not period.has(_date_of(files, dating)):
             reason = "it is newer than --until"
         if reason:
             result.kept += [Problem(found.path, reason) for found in files]
@@ -121,12 +120,8 @@ def _deletion_order(found: Found) -> tuple[bool, bool]:
     return not is_sidecar(os.path.basename(found.location)), kind_of(found.path) != "video"
 
 
-def _date_of(files: list[Found]) -> str:
+def _date_of(files: list[Found], dating: Dating) -> str:
     """A shot's latest capture time, or else its latest modification time, in ISO 8601."""
-    captured = []
-    for found in files:
-        with suppress(OSError), open(found.location, "rb") as file:
-            if starts_like_media(start := file.read(_DATED_BYTES)):
-                captured.append(dates.to_iso(dates.capture_time(start)))
+    captured = (dates.to_iso(dating.capture_time(found)) for found in files)
     modified = dates.of_file(max(found.mtime_ns for found in files))
     return max(filter(None, captured), default=modified)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from albumzip.archive.contents import JoinedFile, Loaded, stored_size
+from albumzip.archive.contents import JoinedFile, Loaded, stored_size, with_references
 from albumzip.archive.reasons import Reason
 from albumzip.errors import AlbumzipError
+from albumzip.packer.coding.preparing import CodedItem, prepared, with_lossy_clips
 from albumzip.packer.coding.progress import BatchProgress
-from albumzip.packer.intake.files import WorkItem
+from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Outcome
 from albumzip.packer.routes.table import code_files
@@ -31,7 +32,6 @@ _BATCH_ITEMS = 4000
 _BUNDLE_BYTES = 1 << 20  # small files go to a worker together
 _WORKERS_PER_BATCH, _MOST_BATCHES = 16, 16
 
-CodedItem = tuple[WorkItem, Loaded | None, str | None]  # an item, its content and a warning
 
 
 def code_items(
@@ -72,6 +72,7 @@ def _batches(items: Iterable[WorkItem], settings: Settings) -> Iterator[list[Wor
         batch.append(item)
         # Exact data hardly shrinks, so it is in memory twice.
         size += len(item.data or b"") * (1 if item.is_photo and not settings.exact else 2)
+        size += sum(map(stored_size, with_references(item.base.content))) if item.base else 0
         photos += item.is_photo
         if size >= _BATCH_BYTES or photos >= _BATCH_PHOTOS or len(batch) >= _BATCH_ITEMS:
             yield batch
@@ -88,9 +89,15 @@ def _code_batch(
 ) -> Iterator[list[CodedItem]]:
     """Code one batch, and yield its groups: other files, photos, then items that need no worker.
 
-    The last are duplicate images, the lists of large files' parts, and entries alone. Photos that
-    a rule keeps exact come before all these.
+    The last are duplicate images, the lists of large files' parts, and entries alone. Patches, clips
+    and photos that a rule keeps exact come before all these.
     """
+    unprepared, batch = batch, []
+    for item, content in prepared(unprepared, settings, workers, advance):
+        if content:
+            yield [_coded(item, Outcome(content))]
+        else:
+            batch.append(item)
     to_code = [item for item in batch if item.data is not None and not item.image_owner]
     for items, own_settings in (
         ([item for item in to_code if item.exact_reason], replace(settings, exact=True)),
@@ -117,9 +124,10 @@ def _code_batch(
 
 
 def _coded(item: WorkItem, outcome: Outcome) -> CodedItem:
-    """An item with its outcome. A photo that a rule keeps exact gets that rule as its reason."""
+    """An item with its outcome, whose content gets the digest and reason that the intake found."""
     content = outcome.content
-    if item.exact_reason:
+    content = structs.replace(content, image_digest=content.image_digest or item.image_digest)
+    if item.exact_reason and not content.lossy:
         content = structs.replace(content, reason=item.exact_reason)
     return item, content, outcome.warning
 
@@ -152,7 +160,7 @@ def _code_related(
             if isinstance(outcome, AlbumzipError):
                 outcome = _exact_after_failure(photos[number].data or b"", outcome, workers)
             coded.append(_coded(photos[number], outcome))
-        yield coded
+        yield with_lossy_clips(coded, settings, workers)
 
 
 def _code_unrelated(

@@ -50,6 +50,7 @@ class AlreadyStored:
             return False
         stored = self._catalog.best(sha256)
         causes = [Cause.ASKED_EXACT] + [Cause.HEIC_KEPT] * settings.lossy_heic
+        causes += [Cause.CLIP_KEPT] * settings.lossy_clips
         asked = stored and (stored.content.lossy or stored.content.cause in causes)
         return bool(stored and asked and stored.rank > settings.quality)
 
@@ -57,17 +58,24 @@ class AlreadyStored:
         """Whether a content has the quality that this run asks for. An exact one always has.
 
         In a lossy run, so has a restored photo with new tags, which cannot get better. A lossy HEIC
-        counts only if the run allows those. With `exactly`, the content must be exact and in one
-        piece.
+        or clip counts only if the run allows those. With `exactly`, the content must be exact and
+        in one piece.
         """
         lossy = stored.content.lossy
         if lossy is None:
             return not (exactly and stored.content.parts)
-        if exactly or self._settings.exact or (lossy.heic and not self._settings.lossy_heic):
+        settings, clip = self._settings, lossy.clip
+        if exactly or settings.exact:
             return False
         if stored.content.image_digest == lossy.rendered is not None:
             return True  # it is a restored photo with other tags, and cannot get better
-        floor = self._settings.floor
+        if clip and not (settings.lossy_clips and clip.floor >= settings.quality):
+            return False
+        if clip and clip.is_alone:
+            return True
+        if lossy.heic and not settings.lossy_heic:
+            return False
+        floor = settings.floor
         metric, threshold = lossy.asked or ("", 0)
         if floor.metric == Metric.SSIMULACRA2:
             return lossy.floor >= floor.threshold

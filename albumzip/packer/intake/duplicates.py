@@ -11,6 +11,7 @@ from albumzip.archive.contents import (
     ExactJpeg,
     Listed,
     Loaded,
+    LossyFile,
     LossyJpeg,
     SharedImage,
     StoredMetadata,
@@ -68,13 +69,14 @@ class DuplicateImages:
         self._known: dict[str | None, list[StoredContent]] | None = None
 
     def image_owner(
-        self, path: str, file: Parsed, sha256: str, exactly: bool
+        self, path: str, file: Parsed, sha256: str, exactly: bool, shrinks_clip: bool
     ) -> ImageOwner | str | None:
         """The owner of a JPEG's image in the archive, or the hash of an earlier file that has it.
 
         None means that the file needs coding. Later files of the run may then share its image. An
         owner counts only if it is usable, and good enough for this run. Any file that is no JPEG,
         or cannot be split from its metadata, gives None too. With `exactly`, no lossy owner counts.
+        A photo whose clip is coded again may end up in any form, so it shares nothing in its run.
         """
         if not file.image or not _splits_losslessly(file):
             return None
@@ -97,6 +99,8 @@ class DuplicateImages:
                 return replace(
                     ImageOwner.of(self._catalog.image_owner(stored).content), lossy=lossy
                 )
+        if shrinks_clip:
+            return None
         will_be_lossy = may_be_lossy and not was_restored
         for each in dict.fromkeys((will_be_lossy, False)):
             if earlier := self._in_this_run.get((file.image, each)):
@@ -122,7 +126,8 @@ class DuplicateImages:
         if self._known is None:
             self._known = {}
             for contents in self._catalog.contents.values():
-                content = contents[0].content
+                if isinstance(content := contents[0].content, LossyFile):
+                    continue
                 for image in (
                     content.image_digest,
                     content.lossy.rendered if content.lossy else None,
@@ -171,6 +176,7 @@ def with_shared_image(
         )
     lossy = structs.replace(
         image_owner.lossy,
+        clip=image_owner.lossy.clip if shares_trailer else None,
         digest=digest(whole),
         index_to_end=file.metadata.index_to_end,
         restored=digest(token(file.metadata, image_owner.lossy.rendered or "")),

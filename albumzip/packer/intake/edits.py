@@ -30,7 +30,9 @@ from albumzip.packer.intake.differences import Difference, difference, section
 from albumzip.packer.routes.metadata import LONG_TRAILER
 from albumzip.photo import kinds
 from albumzip.photo.heif.main import MainImage
-from albumzip.photo.imagedata import image_data, is_lossy_copy, tags_of
+from albumzip.photo.imagedata import image_data, image_digest, is_lossy_copy, tags_of
+from albumzip.photo.clips import clip_digest, has_lossy_clip
+from albumzip.photo.movie import content_identifier
 from albumzip.photo.parsed import Parsed
 
 _MOST_METADATA = 256 << 10  # at either end of a file whose container is unknown
@@ -126,9 +128,11 @@ def is_edit_of(new: ComparedFile, version: Version, catalog: Catalog) -> Verdict
             return _of_document(new, stored, catalog, looks_unchanged)
         if _has_recorded_image(new, stored):
             return Verdict.RETAGGED
-        return _MediaComparison(
-            version.path, stored_file(catalog, stored), new, stored, looks_unchanged
-        ).verdict()
+        if _has_lossy_original(new, stored) and not looks_unchanged:
+            return Verdict.RETAGGED
+        old = stored_file(catalog, stored)
+        verdict = _MediaComparison(version.path, old, new, stored, looks_unchanged).verdict()
+        return _with_clips(verdict, old, new, stored)
     except (AlbumzipError, OSError):  # one of the two cannot be read
         return Verdict.DIFFERENT if is_photo or looks_unchanged else Verdict.EDITED
 
@@ -204,6 +208,35 @@ def _is_retyped(old: bytes, new: bytes) -> bool:
     is_ascii = all(pair.isascii() for pair in changed)
     is_flipped = all((pair[0] ^ pair[1]).bit_count() == 1 for pair in changed) or len(changed) == 1
     return is_ascii and (not is_flipped or all(pair.isdigit() for pair in changed))
+
+
+def _has_lossy_original(new: ComparedFile, stored: StoredContent) -> bool:
+    """Whether a file has the image data and the clip that a lossy HEIC or clip was made from."""
+    lossy = stored.content.lossy
+    if not lossy or not (lossy.heic or lossy.clip) or not new.is_in_memory:
+        return False
+    image = new.parsed.image or image_digest(new.start)
+    same_clip = not lossy.clip or clip_digest(new.start) == lossy.clip.source
+    return image is not None and image == stored.content.image_digest and same_clip
+
+
+def _with_clips(
+    verdict: Verdict, old: ComparedFile, new: ComparedFile, stored: StoredContent
+) -> Verdict:
+    """Correct a verdict where only one of the files has a clip that albumzip coded again.
+
+    The two clips cannot be compared, so neither may put the other out of view.
+    """
+    was_lossy, is_lossy = (file.is_in_memory and has_lossy_clip(file.start) for file in (old, new))
+    if is_lossy and not was_lossy:
+        identifier = content_identifier(new.start)
+        is_same_shot = identifier and identifier == content_identifier(old.start)
+        return Verdict.LESSER if is_same_shot or verdict != Verdict.DIFFERENT else verdict
+    if is_lossy or not (stored.content.lossy and stored.content.lossy.clip):
+        return verdict
+    if new.size == stored.content.size:
+        return Verdict.DAMAGED
+    return Verdict.DIFFERENT if verdict in (Verdict.RETAGGED, Verdict.EDITED) else verdict
 
 
 def _has_recorded_image(new: ComparedFile, stored: StoredContent) -> bool:
@@ -394,7 +427,7 @@ class _MediaComparison:
         """Judge a new file whose image is as long as that of a lossy content's original.
 
         No editor hits that length, but a failing drive keeps it. The manifest has no digest of a
-        HEIC's image, nor of a JPEG's in format 1. Then the pixels and the tags must tell whether
+        HEIC's image in format 2, nor of a JPEG's in format 1. Then the pixels and the tags must tell whether
         the image data is still the same. The verdict is RETAGGED, DAMAGED or DIFFERENT.
         `same_pixels` says that the two look the same, and `is_alike` that they show one frame or
         exposure.

@@ -1,28 +1,32 @@
 """Which photos keep their bytes in a lossy run: those that match a pattern, or have the stars."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
 from albumzip.archive.reasons import Cause, Reason
+from albumzip.disk import scan
 from albumzip.disk.companions import shot_name, shots_in
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.scan import Found
-from albumzip.photo.kinds import suffix_of
+from albumzip.packer.intake.statuses import Statuses
+from albumzip.photo.kinds import kind_of, suffix_of
 from albumzip.reports import Problem
 from albumzip.settings import Request
 
-_LONGEST_SIDECAR = 16 << 20
+_LONGEST_READ = 64 << 20  # of a companion
 
 
 class ExactRules:
     """A run's `--exact-for` and `--exact-rating`. It is false if the run has neither."""
 
-    def __init__(self, request: Request) -> None:
-        self.stars = request.exact_rating or 0
+    def __init__(self, request: Request, statuses: Statuses | None = None) -> None:
+        """Take a run's rules. `statuses` notes the photos with too few stars, to spare reading."""
+        self.stars, self._statuses = request.exact_rating or 0, statuses
+        self._low_rating = f"under {self.stars} stars"
         self._patterns = Excludes(request.exact_for or ())
         self._top = f"{request.into}/" if request.into else ""
         self._shots_in = lru_cache(2)(shots_in)  # a walk goes folder by folder
@@ -33,32 +37,52 @@ class ExactRules:
     def reason(self, found: Found, data: bytes) -> Reason | None:
         """Why a photo with these bytes must keep them, or None if no rule says so.
 
-        With empty `data`, only the path and the sidecars count. A sidecar that cannot be read
-        raises OSError, since it may hold stars.
+        With empty `data`, the file's own rating does not count. A clip also has the stars of its
+        still. A companion that cannot be read raises OSError, since it may hold stars.
         """
         if self.matches(found.path):
             return Reason(Cause.EXACT_FOR)
         if not self.stars:
             return None
-        from albumzip.photo.rating import stars  # loads Pillow
-
-        is_starred = any(stars(each) >= self.stars for each in (data, *self._sidecars(found)))
+        is_starred = (data and self._is_starred(found, data)) or any(
+            self._is_starred(companion, None) for companion in self._rated_companions(found)
+        )
         return Reason(Cause.EXACT_RATING) if is_starred else None
+
+    def may_be_starred(self, found: Found) -> bool:
+        """Whether only reading a file can tell that its own rating is too low."""
+        is_known = self._statuses and self._statuses.vouches(found, self._low_rating)
+        return bool(self.stars) and not is_known
 
     def matches(self, path: str) -> bool:
         """Whether the patterns cover a file, by its path in the source or in the archive."""
         return any(map(self._patterns.covers, {path, path.removeprefix(self._top)}))
 
-    def _sidecars(self, found: Found) -> list[bytes]:
-        """The bytes of each XMP file among a photo's companions."""
+    def _is_starred(self, found: Found, data: bytes | None) -> bool:
+        """Whether a file's own rating is high enough. Without `data`, it is read if need be."""
+        from albumzip.photo.rating import stars  # loads Pillow
+
+        if data is None:
+            if not self.may_be_starred(found):
+                return False
+            with open(scan.settled(found).location, "rb") as file:
+                data = file.read(_LONGEST_READ)
+        if stars(data) >= self.stars:
+            return True
+        if self._statuses:
+            self._statuses.add(found, self._low_rating)
+        return False
+
+    def _rated_companions(self, found: Found) -> Iterator[Found]:
+        """A file's XMP sidecars, and for a clip its still too."""
         folder, name = os.path.split(found.location)
-        sidecars, listed = [], self._shots_in(folder).get(shot_name(name), ())
+        listed = self._shots_in(folder).get(shot_name(name), ())
+        stills = ("HEIC", "JPEG") if kind_of(name) == "video" else ()
         # The listing may be older than a sidecar, so the usual names are tried too.
-        for companion in {*listed, f"{name}.xmp", f"{os.path.splitext(name)[0]}.xmp"}:
-            if suffix_of(companion) == "xmp" and os.path.isfile(at := f"{folder}/{companion}"):
-                with open(at, "rb") as file:
-                    sidecars.append(file.read(_LONGEST_SIDECAR))
-        return sidecars
+        for other in {*listed, f"{name}.xmp", f"{os.path.splitext(name)[0]}.xmp"}:
+            path, location = found.path.removesuffix(name) + other, os.path.join(folder, other)
+            if (suffix_of(other) == "xmp" or kind_of(other) in stills) and os.path.isfile(location):
+                yield Found.of(path, location, os.stat(location))
 
 
 def idle_patterns(request: Request, catalog: Catalog, paths: Iterable[str]) -> list[Problem]:

@@ -1,6 +1,6 @@
 """The route that codes the main image of a HEIC again, and stores the file that results."""
 
-from albumzip.archive.contents import LossyHeic
+from albumzip.archive.contents import LossyFile
 from albumzip.archive.hashing import digest
 from albumzip.archive.records import LossyRecord
 from albumzip.codec import exact
@@ -33,4 +33,4 @@ def code(job: Job) -> Outcome:
         **quality_fields(job, recoded.score, pixels),
     )
     stored = Stream(exact.compress(data))
-    return Outcome(LossyHeic(stored, record, sha256=job.sha256, size=len(job.file.data)))
+    return Outcome(LossyFile(stored, record, sha256=job.sha256, size=len(job.file.data)))

@@ -35,8 +35,8 @@ class Route:
         return import_module(f"{__package__}.{self.module}").code(job)
 
 
-def may_be_lossy(start: bytes, settings: Settings) -> bool:
-    """Whether a file that starts with these bytes is of a kind that the run codes lossily."""
+def may_be_lossy_still(start: bytes, settings: Settings) -> bool:
+    """Whether a file that starts with these bytes is a kind of photo that the run codes lossily."""
     is_lossy_kind = start.startswith(segments.MAGIC) or (settings.lossy_heic and is_heic(start))
     return is_lossy_kind and not settings.exact
 

@@ -12,9 +12,10 @@ from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.records import Run, SnapshotRecord
 from albumzip.archive.writer import Writer
 from albumzip.codec.stored import StoredPicture
-from albumzip.packer.coding.batches import CodedItem
+from albumzip.packer.coding.preparing import CodedItem
 from albumzip.packer.intake.duplicates import ImageOwner, with_shared_image
-from albumzip.packer.intake.files import WorkItem
+from albumzip.packer.intake.items import WorkItem
+from albumzip.packer.routes.reuse import for_original
 from albumzip.packer.writing.snapshot import NewSnapshot
 from albumzip.packer.writing.tally import Tally
 from albumzip.reports import PackReport, Problem
@@ -64,7 +65,9 @@ class PackBuilder:
             content = with_shared_image(item.data, item.sha256, owner, self._settings)
             content = structs.replace(content, reason=item.exact_reason or content.reason)
             self._note_owner(item.sha256, replace(owner, reason=content.reason))
-        elif content:
+        if content and item.clip and item.entry:
+            content = for_original(content, item.clip, item.sha256 or "", item.entry.size)
+        if content and not item.image_owner:
             lossy = content.lossy
             self._pixels += lossy.width * lossy.height if lossy else content.size
             self._note_owner(content.sha256, ImageOwner.of(content))

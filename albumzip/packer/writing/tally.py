@@ -4,7 +4,7 @@ from collections import Counter
 
 from albumzip.archive.contents import Loaded
 from albumzip.packer.intake.duplicates import ImageOwner
-from albumzip.packer.intake.files import WorkItem
+from albumzip.packer.intake.items import WorkItem
 from albumzip.photo.kinds import kind_of
 from albumzip.reports import KindTotals, PackReport
 from albumzip.settings import Settings
@@ -28,16 +28,16 @@ class Tally:
         report.files += 1
         report.original_bytes += item.entry.size
         report.methods[owner.method if owner else "exact"] += 1
-        if lossy:
-            report.lowest_score = min(lossy.score, report.lowest_score or lossy.score)
-        elif owner and owner.reason and not self._is_exact:
+        if score := lossy and lossy.still_score:
+            report.lowest_score = min(score, report.lowest_score or score)
+        elif not lossy and owner and owner.reason and not self._is_exact:
             reason = owner.reason.heading
             report.exact_reasons[reason] = report.exact_reasons.get(reason, 0) + 1
         totals = self._totals(kind_of(item.path) if item.sha256 else "other", bool(lossy))
         totals.files += 1
         totals.original_bytes += item.entry.size
-        totals.stored_bytes += self._stored.pop(item.path, 0)
-        if item.image_owner or (item.entry.size and not content):
+        totals.stored_bytes += (stored := self._stored.pop(item.path, 0))
+        if item.image_owner or (content.is_patch if content else item.entry.size and not stored):
             totals.copies += 1
         elif content and (content.need or content.method == "predicted"):
             totals.with_parent += 1
