@@ -68,7 +68,7 @@ def motion_record(value):
     return b"MotionPhoto_Data", 0x0A30, value
 
 
-def still_jpeg(pixels=None, packet=None, gain_map=b"", gap=0):
+def still_jpeg(pixels=None, packet=None, gain_map=b"", gap=0, index_first=False):
     """A JPEG with XMP, and an index that puts a gain map `gap` bytes after it."""
     image = photos.jpeg(photos.scene(128, 96) if pixels is None else pixels)
     tags = [(0xE1, photos.XMP + packet)] if packet else []
@@ -76,12 +76,13 @@ def still_jpeg(pixels=None, packet=None, gain_map=b"", gap=0):
         return photos.with_segments(image, *tags)
 
     def indexed(size):
-        # The index comes first, so that longer XMP changes its offsets.
+        base = 10 if index_first else 14 + len(tags[0][1]) if tags else 10
         entries = struct.pack(
-            "<3I4x3I4x", 0x30000, size, 0, 0, len(gain_map), max(size + gap - 10, 0)
+            "<3I4x3I4x", 0x30000, size, 0, 0, len(gain_map), max(size + gap - base, 0)
         )
         index = b"MPF\0II*\0" + struct.pack("<IHHHIII", 8, 1, 0xB002, 7, 32, 26, 0) + entries
-        return photos.with_segments(image, (0xE2, index), *tags)
+        added = [*tags, (0xE2, index)]
+        return photos.with_segments(image, *(added[::-1] if index_first else added))
 
     return indexed(len(indexed(0)))
 

@@ -22,6 +22,7 @@ from albumzip.photo.heif.main import MainImage, Signal
 from albumzip.photo.heif.patch import with_tiles
 from albumzip.photo.jpeg.form import Form
 from albumzip.photo.jpeg.segments import Sampling
+from albumzip.photo.motion import clip_of
 from albumzip.photo.planes import Array, Planes, padded
 from albumzip.quality.search import Trial
 from albumzip.quality.ssimulacra2 import Score
@@ -97,7 +98,9 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> Recoded:
     best = coder.search(attempt, setup)
     if not best:
         raise UnsuitableError(f"HEVC cannot hold {settings.floor}")
-    if best.size > LOSSY_SHARE * len(data):
+    # A motion photo's clip may be most of the file, and says nothing of what the still saves.
+    clip_size = len(clip_of(data) or b"")
+    if best.size - clip_size > LOSSY_SHARE * (len(data) - clip_size):
         raise UnsuitableError("lossy coding would save too little")
     items = Items.read(best.result)
     return Recoded(replace(image, items=items), best.score, original, len(tried))

@@ -45,8 +45,8 @@ class Clip:
             starts = (at for at in lengths.starts(still_end, len(data)) if at >= still_end)
             holders += [(at, at, len(data)) for at in starts if data.startswith(b"ftyp", at + 4)]
         for header, start, limit in holders[:8]:
-            is_followed = samsung and start < samsung.start < limit
-            if end := _end_of_mp4(data, start, samsung.start if samsung and is_followed else limit):
+            last = samsung.start if samsung and start < samsung.start < limit else limit
+            if end := _end_of_mp4(data, start, last):
                 holder = (header, limit) if header < start else (start, end)
                 return cls(data, start, end, holder, samsung, lengths)
         return None

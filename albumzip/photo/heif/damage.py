@@ -37,12 +37,11 @@ def _has_zeros(items: Items, item: int) -> bool:
     if _RUN in content:
         return True
     # A sector may cover only the last or the first few bytes of an image.
-    for start, end in items.spans(item):
-        last = (end - 1) // _SECTOR * _SECTOR
-        edges = start // _SECTOR * _SECTOR, last
-        is_inside = content.endswith(b"\0") or content.startswith(bytes(4))
-        if is_inside and any(items.data.startswith(bytes(_SECTOR), at) for at in edges):
-            return True
+    spans = items.spans(item)
+    edges = [spans[0][0]] if content.startswith(bytes(4)) else []
+    edges += [spans[-1][1] - 1] if content.endswith(b"\0") else []
+    if any(items.data.startswith(bytes(_SECTOR), at - at % _SECTOR) for at in edges):
+        return True
     records = [body for kind, body, _ in items.linked(item) if kind == b"hvcC"]
     fields = Fields(content)
     while records and not fields.is_done:
