@@ -18,7 +18,7 @@ from albumzip.archive.naming import names_of
 from albumzip.archive.snapshots import incomplete
 from albumzip.archive.store import Store
 from albumzip.archive.writer import Writer, writing
-from albumzip.disk.excludes import Excludes
+from albumzip.disk.excludes import Excludes, as_typed
 from albumzip.disk.names import folder_name
 from albumzip.disk.previews import Previews
 from albumzip.disk.target import Target
@@ -203,7 +203,7 @@ def _request(
         says_quality=exact or quality is not None or profile is not None,
         lossy_heic=asked.lossy_heic,
         exclude=None if exclude is None else Excludes(exclude).patterns,
-        exact_for=None if exact_for is None else Excludes(exact_for).patterns,
+        exact_for=None if exact_for is None else Excludes(as_typed(exact_for)).patterns,
         exact_rating=exact_rating,
         parity=percent(parity),
         into=folder_name(into),

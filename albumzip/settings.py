@@ -136,6 +136,7 @@ class Request:
     exact_rating: int | None = None  # 0 for none
     parity: float | None = None
     into: str = ""
+    outer_paths: tuple[str, ...] = ()  # the source's own paths inside earlier sources
     once: bool = False  # whether the archive is not to remember any of this
     keeps_replaced: bool = True  # whether a photo stays in view when another takes its name
     offloads: bool = False  # whether the files are stored in order to be deleted

@@ -38,6 +38,7 @@ from albumzip.cli.summary import summary
 from albumzip.disk import note
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError
+from albumzip.operations.offload.places import is_archive
 from albumzip.settings import Effort, Metric, Strategy
 
 EXAMPLES = """\
@@ -159,6 +160,8 @@ def _forecast(expected: albumzip.OffloadReport, source: Path, verb: str) -> Iter
     if count > lossy:
         which = f"The other {output.counted(count - lossy, 'file')}" if lossy else "All of them"
         yield f"{which} {verb} come back byte for byte."
+    if count and not is_archive(expected.archive):
+        yield f"{expected.archive} {verb} be a new archive."
     if count and not expected.copies:
         yield f"{expected.archive} {verb} be the only copy."
     yield from _kept(expected)

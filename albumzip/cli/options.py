@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from albumzip.disk.excludes import read_patterns
+from albumzip.disk.excludes import as_typed, read_patterns
 from albumzip.disk.names import printable
 from albumzip.errors import AlbumzipError
 from albumzip.settings import Effort, Strategy
@@ -122,7 +122,10 @@ def exclusions(patterns: list[str] | None, files: list[Path] | None) -> list[str
     """
     if not patterns and not files:
         return None
-    return [*(line for path in files or () for line in read_patterns(path)), *(patterns or ())]
+    return [
+        *(line for path in files or () for line in read_patterns(path)),
+        *as_typed(patterns or ()),
+    ]
 
 
 def size_option(help: str) -> Any:

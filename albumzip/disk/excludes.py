@@ -40,6 +40,13 @@ class Excludes:
 NOTHING = Excludes()
 
 
+def as_typed(patterns: Iterable[str]) -> list[str]:
+    """Patterns that were given one by one, in which a leading # starts no comment."""
+    return [
+        re.sub("^#", r"\\#", p) for p in ([patterns] if isinstance(patterns, str) else patterns)
+    ]
+
+
 def read_patterns(path: Path) -> list[str]:
     """The lines of a file of patterns, spelled as this system spells file names."""
     try:

@@ -39,10 +39,13 @@ def is_note(found: Found) -> bool:
     return name == _UNFINISHED or (unnumbered(name) == NAME and bool(_commands(found.location)))
 
 
-def names_other_archive(source: Path, archive: Path) -> bool:
-    """Whether the source has a note, and that note does not name this archive."""
-    commands = _commands(_place(source))
-    return bool(commands) and _command(archive) not in commands
+def has_note(source: Path) -> bool:
+    return bool(_commands(_place(source)))
+
+
+def names_archive(source: Path, archive: Path) -> bool:
+    """Whether the source has a note that names this archive."""
+    return _command(archive) in _commands(_place(source))
 
 
 def write_note(source: Path, archives: Iterable[Path]) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -100,6 +101,10 @@ def announced(request: Request, catalog: Catalog, source: Path, report: PackRepo
     The report gets a warning if the archive lies in the source, or if --into seems forgotten.
     """
     request, notes = remembered.completed(request, catalog)
+    here = source.resolve()
+    earlier = {Path(unescape_path(run.source)) for run in catalog.snapshots.runs.values()}
+    outer = sorted(here.relative_to(each).as_posix() for each in earlier if each in here.parents)
+    request = replace(request, outer_paths=tuple(outer))
     for note in notes:
         _LOG.info("%s", note)
     if is_within(report.archive, source):
@@ -128,7 +133,7 @@ def _inspect(
     if hint := unpack_hint(source, unread):
         report.warnings.append(hint)
     paths = chain((found.path for found in unread), catalog.history)
-    report.warnings += idle_patterns(request, catalog, paths)
+    report.warnings += idle_patterns(request, paths)
 
 
 def packed_into(catalog: Catalog, source: Path) -> str:

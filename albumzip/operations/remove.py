@@ -1,6 +1,6 @@
 """Removing files from an archive. A new pack records the removal, and `compact` frees the space."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from albumzip.archive.catalog import Catalog
@@ -40,7 +40,7 @@ def remove(writer: Writer, versions: Sequence[Version]) -> None:
 
 
 def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Problem]:
-    """Warn of each version to be removed that the archive goes on holding, whole or as an image."""
+    """Warn of versions to be removed that the archive goes on holding, or that may be missed."""
     going = set(versions)
     same: dict[str, list[Version]] = defaultdict(list)  # by a hash, or the digest of an image
     children: dict[str, list[Version]] = defaultdict(list)  # by the key of an ancestor
@@ -50,6 +50,12 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
                 same[identity].append(version)
             for key in _ancestors(catalog, best):
                 children[key].append(version)
+    if offloaded := [version for version in versions if version.entry.offloaded]:
+        message = f"it was offloaded, so no original is left ({len(offloaded):,} such files)"
+        yield Problem(offloaded[0].path, message)
+    for path, count in Counter(v.path for v in versions if v in catalog.in_view(v.path)).items():
+        if count > 1:
+            yield Problem(path, f"{count} different files have this name, and all are removed")
     for version in versions:
         view = catalog.in_view(version.path)
         if worse := [v for v in view if v.better is version and v not in going]:

@@ -243,9 +243,56 @@ def test_a_removal_is_left_to_sync(library):
 def test_settings_that_only_the_copy_remembers_are_not_overruled(library):
     copy = library.root / "copy"
     albumzip.pack(library.source, copy, exact=True, parity=0)
-    with pytest.raises(albumzip.AlbumzipError, match="other settings"):
-        offload(library, {"a.jpg": PHOTO}, copies=[copy])
-    assert offload(library, copies=[copy]).ok and library.extracted() == {"a.jpg": PHOTO}
+    assert offload(library, {"a.jpg": PHOTO}, copies=[copy]).ok
+    assert library.extracted() == {"a.jpg": PHOTO}
+
+
+@pytest.mark.parametrize("flags", [{"exact": True}, {"exact_for": ["a*"]}, {"exact_rating": 1}])
+def test_another_sources_settings_lower_nothing_unasked(library, flags):
+    copy = library.root / "copy"
+    offload(library, {"a": b"1"}, copies=[copy], **flags)
+    write_tree(library.root / "junk", {"b": b"2"})
+    albumzip.pack(library.root / "junk", copy, quality=80, exact_for=[], exact_rating=0)
+    for message in ("other settings than were shown", "last packed with --exact"):
+        with pytest.raises(albumzip.AlbumzipError, match=message):
+            offload(library, {"a.jpg": PHOTO}, copies=[copy])
+    assert left(library) == {"a.jpg": PHOTO}
+
+
+def test_flags_outlast_an_early_stop(library):
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        offload(library, {"a.jpg": PHOTO}, exact=True, progress=stop)
+    assert offload(library).ok and library.extracted() == {"a.jpg": PHOTO}
+
+
+def test_an_unplugged_or_mistyped_archive_is_not_made_anew(library):
+    offload(library, {"a": b"1"}, exact=True)
+    library.path.rename(library.root / "unplugged")
+    with pytest.raises(albumzip.AlbumzipError, match="Is its drive mounted"):
+        offload(library, {"b.jpg": PHOTO})
+    with pytest.raises(albumzip.AlbumzipError, match="give --quality or --exact"):
+        albumzip.offload(library.source, library.root / "typo", single_copy=True)
+
+
+def test_patterns_protect_what_the_user_meant(library):
+    library.pack({"#Best/a": b"1"}, exact_for=["#best/"])
+    for pattern in ("#best/", "!b"):
+        with pytest.raises(albumzip.AlbumzipError, match="matches no file"):
+            offload(library, exact_for=[pattern])
+    offload(library, exact_for=["#Best/"])
+    library.source /= "#Best"
+    assert offload(library, {"b.jpg": PHOTO}).ok and library.archive.read("b.jpg") == PHOTO
+
+
+def test_remove_warns_of_an_only_copy(library, caplog):
+    offload(library, {"a.xmp": b"1"})
+    report = offload(library, {"a.xmp": b"22"})
+    assert any("--into FOLDER avoids" in problem.message for problem in report.warnings)
+    library.archive.remove(["a.xmp"], dry_run=True)
+    assert "no original is left" in caplog.text and "2 different files" in caplog.text
 
 
 @pytest.mark.parametrize("harmed", ["Photos.albumzip", "copy"])

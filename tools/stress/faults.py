@@ -109,7 +109,7 @@ def kills(scratch: Path, count: int, seed: int, photos: int = 3) -> Counter[str]
 
 
 def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Counter[str]:
-    """Strike one offload command again and again until it ends, and then start with a new source.
+    """Strike an offload command once or twice, let it finish, and start with a new source.
 
     Exact and lossy sources take turns. The tally tells how far the command had got at each strike.
     """
@@ -121,11 +121,11 @@ def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Coun
         shutil.rmtree(place, ignore_errors=True)
         shutil.copytree(scratch / "originals", source)
         command = ["offload", source, "-o", copies[0], "--copy", copies[1], "--yes", mode]
-        durations[mode] = durations.get(mode) or interrupt(command, 600, "all")
-        while True:
+        for _ in range(min(chance.randint(1, 2), count - tally.total())):
             how = chance.choice(["all", "parent", "ctrl-c"])
-            delay = chance.uniform(0.15, 1) * durations[mode] if tally.total() < count else 600
-            has_ended = interrupt(command, delay, how)
+            delay = chance.uniform(0.1, 1) * durations[mode] if mode in durations else 600
+            if has_ended := interrupt(command, delay, how):
+                durations.setdefault(mode, has_ended)
             left = {name: data for name, data in contents(source).items() if name in originals}
             assert left.items() <= originals.items()
             for copy in copies if len(left) < len(originals) else ():
@@ -133,7 +133,9 @@ def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Coun
             if has_ended:
                 break
             tally["none" if left == originals else "some" if left else "all"] += 1
-        assert not left and len(os.listdir(source)) == 1
+        settings = {"exact": True} if mode == "--exact" else {"quality": 80}
+        assert albumzip.offload(source, copies[0], copies=copies[1:], **settings).ok
+        assert len(os.listdir(source)) == 1
         for archive in map(albumzip.open_archive, copies):
             assert archive.verify(scratch / "originals").ok
             assert {info.path for info in archive.files(snapshot="latest")} == originals.keys()

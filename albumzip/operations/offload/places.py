@@ -59,6 +59,12 @@ class Places:
         _refuse_inside_archive(self.archive)
         if not store.is_archive() and (drive := unmounted_drive(self.archive)):
             raise AlbumzipError(f"{self.archive}: no drive is mounted at {drive}")
+        for archive in self.archives:
+            if note.names_archive(self.source, archive) and not is_archive(archive):
+                raise AlbumzipError(
+                    f"{archive}: the archive that earlier files went to is gone. Is its drive "
+                    f'mounted? To start a new archive there anyway, delete "{note.NAME}" first'
+                )
         for copy in self.copies:
             other = open_other(store, copy, create=True)
             if doubt := doubt_about(store, other):
@@ -101,8 +107,8 @@ class Places:
                 yield Problem(str(archive), "the system empties this temporary folder by itself")
         for copy in (copy for copy in self.copies if is_within(copy, source)):
             yield inside_source(copy, source)
-        if note.names_other_archive(source, self.archive):
-            message = f'its earlier files went to another archive, which "{note.NAME}" names'
+        if note.has_note(source) and not note.names_archive(source, self.archive):
+            message = f'"{note.NAME}" names another place for the files that were offloaded before'
             yield Problem(str(source), message)
 
     def room(self) -> int | None:

@@ -1,35 +1,29 @@
 """The steps of one offload: plan, sync the copies, go through the rounds, and tidy up."""
 
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.dates import Period
-from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.store import Store
 from albumzip.archive.writer import Writer, writing
-from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
-from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.offload.deletion import remove_emptied
+from albumzip.operations.offload.forecast import forecast
+from albumzip.operations.offload.intent import is_protective, require_meant
 from albumzip.operations.offload.places import Places
 from albumzip.operations.offload.proof import require_whole
 from albumzip.operations.offload.rounds import Rounds
 from albumzip.operations.offload.survey import Survey, survey
 from albumzip.operations.pack import announced
-from albumzip.operations.room import check_room, guess_size, new_to
+from albumzip.operations.room import check_room
 from albumzip.operations.sync.run import SyncRequest, sync
 from albumzip.packer.intake import remembered
-from albumzip.packer.intake.exact_rules import ExactRules, idle_patterns
-from albumzip.packer.routes.table import may_be_lossy
+from albumzip.packer.intake.exact_rules import idle_patterns
 from albumzip.packer.run import PackRun
 from albumzip.reports import OffloadReport, Problem, Progress, SyncReport
 from albumzip.settings import Request
-from albumzip.system import has_user_attributes
 from albumzip.workers.pool import Pool
-
-_KIND_BYTES = 4096  # at the start of a file, which tell its kind
-_RATED_BYTES = 1 << 18  # at the start of a photo, in which the plan seeks its rating
 
 
 @dataclass(frozen=True)
@@ -52,17 +46,22 @@ def plan(places: Places, single_copy: bool, period: Period | None, asked: Reques
     if not places.copies:  # with one, the first sync may mend the archive
         require_whole(stores[0], catalogs[0])
     asked = replace(asked, offloads=True)
-    request = announced(asked, catalogs[0], places.source, report)
+    known = next((catalog for catalog in catalogs if catalog.packs), catalogs[0])
+    request = announced(asked, known, places.source, report)
+    require_meant(places, asked, request, known)
     found = survey(places, request, period, report)
-    if idle := idle_patterns(request, catalogs[0], [*found.order, *catalogs[0].history]):
+    idle = idle_patterns(request, [*found.order, *found.excluded, *known.history])
+    if idle and asked.exact_for:
         raise AlbumzipError(f"{idle[0].path}: {idle[0].message}")
+    report.warnings += idle
+    if asked.exclude and not found.excluded:
+        report.warnings.append(Problem("--exclude", "it matches no file, so none stays for it"))
     for archive, catalog in zip(places.archives, catalogs, strict=True):
         if not places.gains_room(archive):
             advice = "Offload a part with --until DATE, or choose a larger drive"
             check_room(archive, catalog, found.files, request.settings, advice)
-    result = Plan(places, asked, request, found, report)
-    _expect(result, catalogs[0])
-    return result
+    forecast(places, request, found, known, report)
+    return Plan(places, asked, request, found, report)
 
 
 def offload(plan: Plan, pool: Pool, jobs: int | None, progress: Progress) -> OffloadReport:
@@ -107,12 +106,15 @@ def _pack_and_delete(
     for writer in writers:
         require_whole(writer.store, writer.catalog)
         writer.percent = request.parity or 0
-    if remembered.completed(plan.asked, catalog)[0] != request:
+    settings = remembered.recorded(request)
+    if remembered.recorded(remembered.completed(plan.asked, catalog)[0]) != settings:
         raise AlbumzipError(
-            f"{places.archive}: it remembers other settings now than were shown, as a copy or "
-            "another run has changed them; run offload again"
+            f"{places.archive}: a copy or another run has given it other settings than were shown. "
+            "Look at them with albumzip info, and give offload those that you want"
         )
     with PackRun(writers[0], places.source, request, pool, report) as run:
+        if plan.survey.shots and is_protective(plan.asked, request, catalog):
+            run.builder.record_settings()
         rounds = Rounds(places, request, plan.survey, writers, run, report, jobs, progress)
         without_room = rounds.go()
         run.finish([*plan.survey.passed_over, *without_room])
@@ -143,36 +145,3 @@ def _sync_copies(places: Places, report: OffloadReport, progress: Progress) -> N
         sync(store, copy, SyncRequest(confirm=refuse), synced := SyncReport(), progress)
         report.failures += [each for each in synced.failures if each not in report.failures]
         report.warnings += synced.warnings
-
-
-def _expect(plan: Plan, catalog: Catalog) -> None:
-    """Fill a plan's report with what its run is expected to do, and with the warnings."""
-    places, request, report, files = plan.places, plan.request, plan.report, plan.survey.files
-    report.settings = describe_settings(remembered.recorded(request))
-    report.deleted, report.kept = [found.path for found in files], plan.survey.kept
-    report.deleted_bytes = sum(found.size for found in files)
-    rules = ExactRules(request)
-    report.lossy = sum(_may_be_lossy(found, request, rules, catalog) for found in files)
-    growth = guess_size(new_to(catalog, files), request.settings).usual
-    report.freed_bytes = places.net_gain(report.deleted_bytes, growth)
-    report.warnings += filter(None, (*places.warnings(), unpack_hint(places.source, files)))
-    if tagged := [found.path for found in files if has_user_attributes(found.location)]:
-        message = (
-            f"it has extended attributes, such as tags, which are not stored ({len(tagged):,})"
-        )
-        report.warnings.append(Problem(tagged[0], message))
-
-
-def _may_be_lossy(found: Found, request: Request, rules: ExactRules, catalog: Catalog) -> bool:
-    """Whether a file is likely to come back with other bytes. Coding it would tell for sure."""
-    if request.settings.exact:
-        return False
-    entry = catalog.latest(found.path)
-    is_unchanged = entry and (entry.size, entry.mtime_ns) == (found.size, found.mtime_ns)
-    stored = catalog.best(entry.content) if entry and is_unchanged else None
-    if stored and not stored.content.lossy:
-        return False
-    with suppress(OSError), open(found.location, "rb") as file:
-        start = file.read(_RATED_BYTES if rules.stars else _KIND_BYTES)
-        return may_be_lossy(start, request.settings) and not rules.reason(found, start)
-    return False

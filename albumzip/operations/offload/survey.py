@@ -46,6 +46,7 @@ class Survey:
     shots: list[Shot] = field(default_factory=list)  # that are to go
     folders_and_links: list[Found] = field(default_factory=list)  # which are stored too
     kept: list[Problem] = field(default_factory=list)  # the names that stay, with the reasons
+    excluded: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)  # not stored now, nor excluded
     order: dict[str, int] = field(default_factory=dict)  # of the paths, as `pack` would take them
 
@@ -77,7 +78,8 @@ def survey(places: Places, request: Request, period: Period | None, report: Repo
         else:
             result.folders_and_links.append(found)
     links = [found for found in result.folders_and_links if found.link is not None]
-    result.kept += [Problem(found.path, "it is excluded") for found in left_out]
+    result.excluded = [found.path for found in left_out]
+    result.kept += [Problem(path, "it is excluded") for path in result.excluded]
     result.kept += [Problem(found.path, "it is a link, which is not followed") for found in links]
     staying = [found.path for found in (*left_out, *links) if not stat.S_ISDIR(found.mode)]
     anchors = {_shot_of(path): path for path in (*staying, *(p.path for p in report.failures))}

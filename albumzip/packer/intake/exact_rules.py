@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
-from albumzip.archive.catalog import Catalog
-from albumzip.archive.escaping import escape_path
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.disk.companions import shot_name, shots_in
 from albumzip.disk.excludes import Excludes
@@ -25,6 +23,7 @@ class ExactRules:
         self.stars = request.exact_rating or 0
         self._patterns = Excludes(request.exact_for or ())
         self._top = f"{request.into}/" if request.into else ""
+        self._prefixes = {"", self._top, *(f"{outer}/" for outer in request.outer_paths)}
         self._shots_in = lru_cache(2)(shots_in)  # a walk goes folder by folder
 
     def __bool__(self) -> bool:
@@ -46,8 +45,9 @@ class ExactRules:
         return Reason(Cause.EXACT_RATING) if is_starred else None
 
     def matches(self, path: str) -> bool:
-        """Whether the patterns cover a file, by its path in the source or in the archive."""
-        return any(map(self._patterns.covers, {path, path.removeprefix(self._top)}))
+        """Whether the patterns cover a file, by its path in the archive or in any source."""
+        inner = path.removeprefix(self._top)
+        return any(self._patterns.covers(prefix + inner) for prefix in self._prefixes)
 
     def _sidecars(self, found: Found) -> list[bytes]:
         """The bytes of each XMP file among a photo's companions."""
@@ -61,15 +61,13 @@ class ExactRules:
         return sidecars
 
 
-def idle_patterns(request: Request, catalog: Catalog, paths: Iterable[str]) -> list[Problem]:
-    """A problem for each new pattern of `--exact-for` that matches none of the paths."""
-    known = catalog.remembered.exact_for if catalog.remembered else ()
-    idle = {
-        pattern: ExactRules(replace(request, exact_for=(pattern,)))
-        for pattern in request.exact_for or ()
-        if escape_path(pattern) not in known and not pattern.startswith("!")
-    }
-    for path in paths if idle else ():
-        idle = {pattern: rules for pattern, rules in idle.items() if not rules.matches(path)}
+def idle_patterns(request: Request, paths: Iterable[str]) -> list[Problem]:
+    """A problem for each pattern of a request's `--exact-for` that matches none of the paths."""
+    patterns = request.exact_for or ()
+    selecting = [pattern for pattern in patterns if not pattern.startswith("!")] or patterns
+    idle = {pattern: ExactRules(replace(request, exact_for=(pattern,))) for pattern in selecting}
+    for path in paths:
+        if not (idle := {p: rules for p, rules in idle.items() if not rules.matches(path)}):
+            break
     message = "it matches no file. Write it as a path inside the source, in the right case"
     return [Problem(f"--exact-for {pattern}", message) for pattern in idle]

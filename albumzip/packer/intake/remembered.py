@@ -69,7 +69,7 @@ def _with_exact_rules(
         origin = ", as the archive remembers" if request.exact_for is None else ""
         notes.append(f"Photos that match {listed(patterns)} keep every byte{origin}.")
     if dropped := tuple(pattern for pattern in old if pattern not in patterns):
-        notes.append(f"--exact-for no longer covers {listed(dropped)}.")
+        notes.append(f"warning: --exact-for no longer covers {listed(dropped)}.")
     if stars and not is_exact:
         origin = ", as the archive remembers" if request.exact_rating is None else ""
         notes.append(f"Photos with a rating of {stars} or more keep every byte{origin}.")

@@ -92,6 +92,10 @@ class PackBuilder:
         if self._pending.contents or self._pending.entries or self._pending.changes:
             self._write(self._writer.take_serial(), self._run)
 
+    def record_settings(self) -> None:
+        """Write a pack now, even an empty one, so that the archive remembers the run's settings."""
+        self._write(self._writer.take_serial(), self._run)
+
     def close(self, new_snapshot: NewSnapshot) -> int:
         """Write the run's last pack with the snapshot, and return the snapshot's number.
 
