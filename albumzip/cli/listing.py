@@ -13,6 +13,7 @@ import albumzip
 from albumzip import FileInfo
 from albumzip.archive import dates
 from albumzip.archive.snapshots import incomplete
+from albumzip.archive.listing import lowest_score
 from albumzip.cli import output, words
 from albumzip.cli.options import ArchivePath, AsJson, IgnoreCase, Patterns, Since, Snapshot, Until
 from albumzip.disk.names import printable
@@ -91,8 +92,8 @@ def _table(files: list[FileInfo], tree: bool, all_versions: bool) -> Iterator[st
 
 def _legend(files: list[FileInfo], tree: bool) -> Iterator[str]:
     """The lines that explain the scores and the branches, where there are any."""
-    if scores := [info.score for info in files if info.score is not None]:
-        yield words.lowest_score(min(scores))
+    if score := lowest_score(files):
+        yield words.lowest_score(score)
     if tree and not {info.parent for info in files}.isdisjoint(info.path for info in files):
         yield "A photo on a branch is stored as differences from the photo that it hangs on."
 
