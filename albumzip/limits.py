@@ -16,3 +16,14 @@ LEAST_GAIN = 0.02  # of a photo's size; for less, a parent is not worth its time
 MAX_RASTER_BYTES = 256 << 20  # of the samples of a PNG or TIFF that is decoded
 MAX_EXACT_DEPTH = 3  # ancestors in the learned coder; each takes as long as the photo to decode
 LOSSY_SHARE = 0.9  # of the exact size; a larger lossy coding saves too little to be worth it
+
+# The clips of Live and motion photos. docs/clips.md says what happens past each.
+MAX_CLIP_BYTES = 64 << 20
+MAX_CLIP_FRAMES = 1_000
+MAX_FRAME_PIXELS = 4096 * 3072
+MAX_CLIP_PIXELS = 1_500_000_000  # of all frames together
+MAX_MOVIE_BOXES = 4_000  # in a clip, at all levels together
+MAX_MOVIE_ROWS = 100_000  # in the tables of sizes and chunks of a clip's tracks, together
+MAX_CLIP_UNITS = 256  # NAL units in one frame, and messages in one of them
+MAX_HELD_FRAME_BYTES = 400 << 20  # of decoded frames; a longer clip is decoded for each pass
+CLIP_SHARE = 0.8  # of a clip's size; a larger coding saves too little to be worth it

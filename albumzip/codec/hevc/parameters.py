@@ -57,7 +57,7 @@ def read_sequence_set(unit: bytes) -> SequenceSet:
     sizes = [reader.unsigned() for _ in range(6)]
     reader.forbid("oversized blocks or counts", max(*sizes, order_bits - 12) > 4)
     if reader.flag() and reader.flag():
-        _skip_scaling_lists(reader)
+        skip_scaling_lists(reader)
     reader.flag()  # asymmetric partitions
     has_sao = reader.flag()
     reader.forbid("PCM")
@@ -134,7 +134,7 @@ def with_one_buffer(unit: bytes) -> bytes:
     return unit[:2] + bits.escape(bits.aligned(before + 2 * bits.unsigned(0) + after))
 
 
-def _skip_scaling_lists(reader: BitReader) -> None:
+def skip_scaling_lists(reader: BitReader) -> None:
     """Read past the scaling list data of an SPS (7.3.4)."""
     for lists, codes in ((6, 16), (6, 64), (6, 65), (2, 65)):
         for _ in range(lists):
