@@ -12,8 +12,8 @@ import typer
 import albumzip
 from albumzip import FileInfo
 from albumzip.archive import dates
-from albumzip.archive.snapshots import incomplete
 from albumzip.archive.listing import lowest_score
+from albumzip.archive.snapshots import incomplete
 from albumzip.cli import output, words
 from albumzip.cli.options import ArchivePath, AsJson, IgnoreCase, Patterns, Since, Snapshot, Until
 from albumzip.disk.names import printable

@@ -44,7 +44,8 @@ def apply_patch(patch: bytes, base: bytes) -> bytes:
     position = _COUNT.size + _RUN.size * int.from_bytes(patch[: _COUNT.size], "little")
     if position > len(patch):
         raise DamageError("its patch is cut off")
-    pieces, size, base_view = [], len(patch), memoryview(base)
+    pieces: list[bytes | memoryview] = []
+    size, base_view = len(patch), memoryview(base)
     for own, offset, length in _RUN.iter_unpack(patch[_COUNT.size : position]):
         size += length
         if position + own > len(patch) or offset + length > len(base) or size > 2 * MAX_JPEG_BYTES:

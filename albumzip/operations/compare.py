@@ -1,6 +1,5 @@
 """Checking that an archive holds all of a folder, so that the folder may be deleted."""
 
-import hashlib
 import stat
 from dataclasses import dataclass, field
 from pathlib import Path

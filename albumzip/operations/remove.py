@@ -49,7 +49,9 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
         if version not in going and (best := catalog.best(version.entry.content)):
             for identity in identities(best):
                 same[identity].append(version)
-            for piece in filter(None, map(catalog.best, (best.content.sha256, *best.content.parts))):
+            for piece in filter(
+                None, map(catalog.best, (best.content.sha256, *best.content.parts))
+            ):
                 if piece.content.is_patch and (need := piece.content.need):
                     patched.add(need.key)
             for key in _ancestors(catalog, best):

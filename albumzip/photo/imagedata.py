@@ -11,7 +11,7 @@ from albumzip.errors import BrokenPhotoError, UnsuitableError
 from albumzip.limits import MAX_JPEG_BYTES
 from albumzip.photo import png
 from albumzip.photo.appended.xmp import without_lengths
-from albumzip.photo.heif import config, retag, damage
+from albumzip.photo.heif import config, damage, retag
 from albumzip.photo.heif.boxes import Box, children
 from albumzip.photo.heif.items import Items
 from albumzip.photo.jpeg import segments

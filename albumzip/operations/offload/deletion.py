@@ -1,6 +1,5 @@
 """The only code that deletes an original. It first matches the file against every proof."""
 
-import hashlib
 import os
 import time
 from collections.abc import Iterable, Mapping

@@ -6,6 +6,7 @@ from albumzip.archive.catalog import Catalog
 from albumzip.archive.packreader import StoredContent
 from albumzip.archive.snapshots import describe_settings
 from albumzip.disk.scan import Found
+from albumzip.limits import MAX_CLIP_BYTES
 from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.offload.places import Places
 from albumzip.operations.offload.survey import Survey
@@ -13,7 +14,6 @@ from albumzip.operations.room import guess_size
 from albumzip.packer.intake import remembered
 from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.routes.table import may_be_lossy_still
-from albumzip.limits import MAX_CLIP_BYTES
 from albumzip.photo.clips import clip_of
 from albumzip.photo.kinds import is_heic
 from albumzip.photo.movie import starts_like_movie

@@ -3,7 +3,6 @@
 import os
 import stat
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from albumzip.disk.mirrors import is_marker
 from albumzip.disk.note import is_note
 from albumzip.disk.scan import Found
 from albumzip.operations.offload.places import Places, is_archive
-from albumzip.photo.kinds import kind_of, starts_like_media
+from albumzip.photo.kinds import kind_of
 from albumzip.reports import Problem, Report
 from albumzip.settings import Request
 

@@ -33,7 +33,6 @@ _BUNDLE_BYTES = 1 << 20  # small files go to a worker together
 _WORKERS_PER_BATCH, _MOST_BATCHES = 16, 16
 
 
-
 def code_items(
     items: Iterable[WorkItem],
     settings: Settings,
@@ -89,8 +88,8 @@ def _code_batch(
 ) -> Iterator[list[CodedItem]]:
     """Code one batch, and yield its groups: other files, photos, then items that need no worker.
 
-    The last are duplicate images, the lists of large files' parts, and entries alone. Patches, clips
-    and photos that a rule keeps exact come before all these.
+    The last are duplicate images, the lists of large files' parts, and entries alone. Patches,
+    clips and photos that a rule keeps exact come before all these.
     """
     unprepared, batch = batch, []
     for item, content in prepared(unprepared, settings, workers, advance):

@@ -52,7 +52,9 @@ class Bases:
                 return Base(content)
         return None
 
-    def _candidates(self, path: str, image: str | None, clip: str | None) -> Iterator[StoredContent]:
+    def _candidates(
+        self, path: str, image: str | None, clip: str | None
+    ) -> Iterator[StoredContent]:
         """The contents with this image, those with this clip, and the path's latest version."""
         for digest in filter(None, (image, clip)):
             yield from sorted(self._by_digest.get(digest, ()), key=lambda stored: -stored.rank)

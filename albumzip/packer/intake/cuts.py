@@ -35,7 +35,12 @@ def cuts_of(found: Found, catalog: Catalog) -> list[Cut] | None:
     """The parts to cut a file into, or None if it has no better ones than `read_parts` gives."""
     versions = catalog.history.get(found.path)
     stored = catalog.best(versions[-1].entry.content) if versions else None
-    if not versions or not stored or not stored.content.parts or not is_media(catalog, versions[-1]):
+    if (
+        not versions
+        or not stored
+        or not stored.content.parts
+        or not is_media(catalog, versions[-1])
+    ):
         return None
     old = [each for part in stored.content.parts for each in catalog.part_contents(part)[:1]]
     if len(old) < len(stored.content.parts) or abs(found.size - stored.content.size) > _reach():

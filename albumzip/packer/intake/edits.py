@@ -29,9 +29,9 @@ from albumzip.errors import AlbumzipError, BrokenPhotoError, UnsuitableError
 from albumzip.packer.intake.differences import Difference, difference, section
 from albumzip.packer.routes.metadata import LONG_TRAILER
 from albumzip.photo import kinds
+from albumzip.photo.clips import clip_digest, has_lossy_clip
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.imagedata import image_data, image_digest, is_lossy_copy, tags_of
-from albumzip.photo.clips import clip_digest, has_lossy_clip
 from albumzip.photo.movie import content_identifier
 from albumzip.photo.parsed import Parsed
 
@@ -427,10 +427,10 @@ class _MediaComparison:
         """Judge a new file whose image is as long as that of a lossy content's original.
 
         No editor hits that length, but a failing drive keeps it. The manifest has no digest of a
-        HEIC's image in format 2, nor of a JPEG's in format 1. Then the pixels and the tags must tell whether
-        the image data is still the same. The verdict is RETAGGED, DAMAGED or DIFFERENT.
-        `same_pixels` says that the two look the same, and `is_alike` that they show one frame or
-        exposure.
+        HEIC's image in format 2, nor of a JPEG's in format 1. Then the pixels and the tags must
+        tell whether the image data is still the same. The verdict is RETAGGED, DAMAGED or
+        DIFFERENT. `same_pixels` says that the two look the same, and `is_alike` that they show one
+        frame or exposure.
         """
         has_new_tags = tags_of(self.new.start) != tags_of(self.old.start)
         may_be_whole = has_new_tags or self.new.size != self.stored.content.size

@@ -7,29 +7,26 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from albumzip.archive import dates
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.archive.records import Entry, Run
-from albumzip.archive.snapshots import Names, origin_of
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.note import is_note
 from albumzip.disk.scan import Found
 from albumzip.errors import cause
 from albumzip.packer.intake.already_stored import AlreadyStored
-from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
-from albumzip.packer.intake.edits import ComparedFile, Verdict
-from albumzip.packer.intake.exact_rules import ExactRules
-from albumzip.packer.intake.placement import Placement, place
-from albumzip.packer.intake.statuses import Statuses
-from albumzip.packer.routes.table import may_be_lossy_still, suits_learned
-from albumzip.photo.kinds import starts_like_media
 from albumzip.packer.intake.bases import Bases
 from albumzip.packer.intake.cuts import cuts_of, parts_of
+from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
+from albumzip.packer.intake.edits import Verdict
 from albumzip.packer.intake.entries import Entries
+from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.intake.items import WorkItem
+from albumzip.packer.intake.placement import Placement
+from albumzip.packer.intake.statuses import Statuses
+from albumzip.packer.routes.table import may_be_lossy_still, suits_learned
 from albumzip.photo.clips import clip_of
 from albumzip.photo.imagedata import image_digest
 from albumzip.photo.movie import is_live_clip
@@ -186,7 +183,9 @@ class Intake:
         is_ruled = self._rules and (shrinks_clip or may_be_lossy_still(data, settings))
         reason = self._rules.reason(found, data) if is_ruled else None
         is_exact = settings.exact or bool(reason)
-        if not is_exact and (original := self._already_stored.original_of(sha256, data, found.path)):
+        if not is_exact and (
+            original := self._already_stored.original_of(sha256, data, found.path)
+        ):
             sha256 = original
             self._restored.add(original)
         elif self._claim(sha256, exactly=bool(reason)):
@@ -242,7 +241,8 @@ class Intake:
         """Yield a new entry for a name whose data needs no storing, unless its last still stands.
 
         `start` is the first part of the file, if the file was read. The counts of unchanged and
-        better stored files, and the status cache, are updated. `sha256` is None for a link or folder.
+        better stored files, and the status cache, are updated. `sha256` is None for a link or
+        folder.
         """
         latest, is_folder = self._catalog.latest(found.path), stat.S_ISDIR(found.mode)
         link = None if found.link is None else escape_path(found.link)

@@ -21,7 +21,9 @@ from albumzip.errors import DamageError, UnsuitableError
 from albumzip.packer.routes.metadata import embedded_coder
 from albumzip.packer.routes.table import may_be_lossy_still
 from albumzip.photo import clips, movie
+from albumzip.photo.heif.damage import damage_of
 from albumzip.photo.heif.retag import with_image_of
+from albumzip.photo.kinds import is_heic
 from albumzip.photo.parsed import Parsed
 from albumzip.settings import Settings
 
@@ -120,8 +122,13 @@ def record_of_clip(result: bytes, clip: ClipRecord) -> LossyRecord:
 def _with_smaller_clip(data: bytes, settings: Settings) -> tuple[bytes, ClipRecord]:
     """A file with its clip coded again, and that clip's record. Raises UnsuitableError."""
     from albumzip.codec.clip.recode import recode  # loads the image libraries
+    from albumzip.photo.jpeg.dct.reader import read_spectrum
 
-    original = _clip_of(data)
+    original, file = _clip_of(data), Parsed.of(data)
+    if file.starts_like_jpeg:
+        read_spectrum(data, file.layout)  # a damaged photo keeps all its bytes
+    elif is_heic(data) and (damage := damage_of(data)):
+        raise damage
     clips.with_clip(data, original)  # a container that refuses should do so before the coding
     coded = recode(original, settings)
     scores = round(coded.mean, 2), round(coded.worst, 2)
