@@ -137,7 +137,7 @@ def test_stored_exactly(packed, name):
 def test_the_summary_counts_exact_photos_by_reason(packed):
     reasons = packed[1].exact_reasons
     assert (reasons["broken JPEG"], reasons["CMYK or RGB JPEG"]) == (len(BROKEN), 2)
-    assert "  2: CMYK or RGB JPEG" in summary(packed[1])
+    assert "  2 photos: CMYK or RGB JPEG" in summary(packed[1])
 
 
 @pytest.mark.parametrize("name", IRREGULAR)
