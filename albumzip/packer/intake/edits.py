@@ -128,7 +128,8 @@ def is_edit_of(new: ComparedFile, version: Version, catalog: Catalog) -> Verdict
             return _of_document(new, stored, catalog, looks_unchanged)
         if _has_recorded_image(new, stored):
             return Verdict.RETAGGED
-        if _has_lossy_original(new, stored) and not looks_unchanged:
+        # Of a motion JPEG's clip, only the pictures have a digest, so the sound may have decayed.
+        if _has_lossy_original(new, stored) and not (looks_unchanged and new.parsed.jpeg):
             return Verdict.RETAGGED
         old = stored_file(catalog, stored)
         verdict = _MediaComparison(version.path, old, new, stored, looks_unchanged).verdict()
