@@ -14,9 +14,11 @@ from albumzip.folders import private_folder, user_folder
 
 MOST_BYTES = 1 << 30  # for all archives together
 
+Form = int | str  # the longest side of a JPEG, or a word for anything else, such as "mp4"
+
 
 class Previews:
-    """The cached previews of one archive, by a file's hash and the preview's longest side.
+    """The cached previews of one archive, by a file's hash and the preview's form.
 
     A preview's file name ends in a checksum of its bytes, because a damaged JPEG often decodes.
     """
@@ -27,22 +29,22 @@ class Previews:
         self._lock = threading.Lock()
         self._room = 0  # bytes that may be added before the cache is measured again
 
-    def get(self, content: str, side: int) -> bytes | None:
-        """The cached JPEG, or None. A damaged one is deleted, so that the caller makes it again."""
-        folder, start = self._place(content, side)
+    def get(self, content: str, form: Form) -> bytes | None:
+        """The cached preview, or None. A damaged one is deleted, to be made again."""
+        folder, start = self._place(content, form)
         with suppress(OSError):
             for path in [folder / name for name in os.listdir(folder) if name.startswith(start)]:
                 data = path.read_bytes()
-                if path == self._path(content, side, data):
+                if path == self._path(content, form, data):
                     with suppress(OSError):  # a read-only cache still serves
                         os.utime(path)
                     return data
                 path.unlink()
         return None
 
-    def put(self, content: str, side: int, data: bytes) -> None:
+    def put(self, content: str, form: Form, data: bytes) -> None:
         """Add a preview to the cache. A failure to write it is ignored."""
-        path = self._path(content, side, data)
+        path = self._path(content, form, data)
         with suppress(OSError), self._lock:
             if len(data) > self._room:
                 self._make_room()
@@ -58,7 +60,7 @@ class Previews:
         with suppress(OSError):
             for folder in self._root.glob("[0-9a-f][0-9a-f]"):  # where albumzip 0.1 had its own
                 shutil.rmtree(folder)
-            if paths := list(self._own.glob("*/*.jpg")):
+            if paths := list(self._own.glob("*/*-*")):
                 wanted = set(map(_name, contents))
                 for path in paths:
                     if path.name.partition("-")[0] not in wanted:
@@ -78,14 +80,14 @@ class Previews:
             path.unlink(missing_ok=True)
             self._room += size
 
-    def _place(self, content: str, side: int) -> tuple[Path, str]:
+    def _place(self, content: str, form: Form) -> tuple[Path, str]:
         """A preview's folder, and the start of its file name."""
         name = _name(content)
-        return self._own / name[:2], f"{name}-{side}-"
+        return self._own / name[:2], f"{name}-{form}-"
 
-    def _path(self, content: str, side: int, data: bytes) -> Path:
-        folder, start = self._place(content, side)
-        return folder / f"{start}{zlib.crc32(data):08x}.jpg"
+    def _path(self, content: str, form: Form, data: bytes) -> Path:
+        folder, start = self._place(content, form)
+        return folder / f"{start}{zlib.crc32(data):08x}.{'jpg' if isinstance(form, int) else form}"
 
 
 def _name(text: str) -> str:

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from albumzip.disk import names
 from albumzip.errors import AlbumzipError
-from albumzip.web.index import GalleryItem
+from albumzip.web.item import GalleryItem
 from albumzip.web.library import Library
 
 _MISSING = "NOT INCLUDED.txt"

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -12,45 +13,19 @@ from albumzip.archive import dates
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.listing import describe
 from albumzip.archive.naming import names_of
-from albumzip.archive.packreader import Pack, StoredContent
-from albumzip.archive.records import Entry
-from albumzip.photo.kinds import kind_of
-from albumzip.reports import FileInfo
+from albumzip.archive.packreader import Pack
+from albumzip.web import live
 from albumzip.web.dates import read_dates
+from albumzip.web.item import GalleryItem
 
 Order = Literal["date", "name", "score"]
 
-_PATIENCE = 1.5  # seconds to wait for the dates before going on without them
+_PATIENCE = 1.5  # seconds to wait for the dates and the Live Photos before going on without them
 
 
 def id_of(path: str) -> str:
     """The id that stands for a path in URLs, so that no URL holds a file's name."""
     return sha256(os.fsencode(path)).hexdigest()[:20]
-
-
-@dataclass(slots=True, eq=False)
-class GalleryItem:
-    """One file as the gallery shows it. `stored` is None if its data is missing."""
-
-    id: str
-    name: str  # the path that extraction gives it
-    info: FileInfo
-    entry: Entry
-    stored: StoredContent | None
-    date: str  # ISO 8601, on the camera's clock or else the file's
-
-    @property
-    def content(self) -> str:
-        """The hash of the file's content."""
-        return self.entry.content or ""
-
-    @property
-    def kind(self) -> Literal["photo", "video", "other"]:
-        """What the gallery shows the file as. A lossy file is a photo whatever its name."""
-        kind = kind_of(self.info.path)
-        if kind == "other" and self.info.score is None:
-            return "other"
-        return "video" if kind == "video" else "photo"
 
 
 @dataclass(slots=True)
@@ -73,7 +48,8 @@ class Node:
 class GalleryIndex:
     """The files of one catalog by id, with their folders, trees and filtered listings.
 
-    `select` is `_select` behind a cache. Capture times of format 1 are read in the background.
+    `select` is `_select` behind a cache. Capture times of format 1 are read in the background,
+    and so are the clips of Live Photos.
     """
 
     def __init__(self, catalog: Catalog | None) -> None:
@@ -90,10 +66,16 @@ class GalleryIndex:
                     id_of(name), name, info, entry, catalog.best(entry.content), date
                 )
                 self.items[item.id] = item
-        self._forget_orders()
+        self.is_current = True  # until a newer index replaces it, which ends its background work
+        pairs = live.proposed(self.items.values())
+        self._pair(live.likely(pairs))
         self._dating = threading.Thread(target=self._read_dates, daemon=True)
-        self._dating.start()
-        self._dating.join(_PATIENCE)
+        threads = self._dating, threading.Thread(target=self._confirm, args=[pairs], daemon=True)
+        deadline = time.monotonic() + _PATIENCE
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join(deadline - time.monotonic())
 
     @property
     def is_dating(self) -> bool:
@@ -135,9 +117,12 @@ class GalleryIndex:
         return sorted(trees, key=len, reverse=True)
 
     def _select(
-        self, folder: str, period: str, words: str, order: Order, only_media: bool
+        self, folder: str, period: str, words: str, order: Order, only_media: bool, joined: bool
     ) -> list[GalleryItem]:
-        """The files under a folder whose date starts with `period` and whose name has `words`."""
+        """The files under a folder whose date starts with `period` and whose name has `words`.
+
+        With `joined`, a Live Photo's clip is left out if its still is among them.
+        """
         prefix, words = f"{folder}/" if folder else "", words.casefold()
         items = [
             item
@@ -147,6 +132,9 @@ class GalleryIndex:
             and (not words or words in item.name.casefold())
             and not (only_media and item.kind == "other")
         ]
+        if joined:
+            clips = {item.clip for item in items}
+            items = [item for item in items if item not in clips]
         if order == "date":
             items.sort(key=lambda item: item.date, reverse=True)
         elif order == "score":
@@ -156,6 +144,20 @@ class GalleryIndex:
     def _forget_orders(self) -> None:
         """Give `select` an empty cache."""
         self.select = lru_cache(12)(self._select)
+
+    def _pair(self, pairs: list[live.Pair]) -> None:
+        """Give these stills their clips, and all others none."""
+        clips = dict(pairs)
+        for item in self.items.values():
+            item.clip = clips.get(item)
+        self._forget_orders()
+
+    def _confirm(self, pairs: list[live.Pair]) -> None:
+        """Replace the likely Live Photos by those that their clips' data confirms."""
+        if self.catalog and pairs:
+            found = live.confirmed(self.catalog, pairs, lambda: self.is_current)
+            if self.is_current:
+                self._pair(found)
 
     def _read_dates(self) -> None:
         """Read the capture times that format 1 does not record, and set the items' dates.

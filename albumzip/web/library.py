@@ -1,9 +1,9 @@
 """The files that the app shows: the archive's, and their originals. Both are only read."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -18,11 +18,12 @@ from albumzip.disk import names, scan
 from albumzip.disk.previews import Previews
 from albumzip.errors import AlbumzipError, cause
 from albumzip.limits import MAX_JPEG_BYTES
-from albumzip.photo import exif
+from albumzip.photo import exif, motion
 from albumzip.photo.kinds import kind_of, suffix_of
 from albumzip.system import local_path
-from albumzip.web import preview
-from albumzip.web.index import GalleryIndex, GalleryItem
+from albumzip.web import preview, rendition
+from albumzip.web.index import GalleryIndex
+from albumzip.web.item import GalleryItem
 from albumzip.web.ranges import Seekable
 from albumzip.workers.pool import Pool
 
@@ -33,11 +34,15 @@ _MUCH_LEPTON = 200_000
 class Library:
     """The web app's access to the archive's files, their previews and their originals."""
 
+    index: GalleryIndex
+
     def __init__(self, store: Store | None, originals: Path | None, pool: Pool) -> None:
         self.store, self.originals, self.pool = store, originals, pool
         self._lock = threading.Lock()
         self._packs: list[Path] | None = None
         self._previews = Previews(store.root) if store else None
+        # A browser asks for a clip in several ranges, and the cache on disk may be unwritable.
+        self.clip = lru_cache(2)(self._clip)
         self.refresh()
 
     def refresh(self) -> GalleryIndex:
@@ -49,6 +54,8 @@ class Library:
                 if catalog and self._previews:
                     self.reader = RangeReader(catalog, self.pool.count, self._unpack, _CACHE_BYTES)
                     self._previews.keep_only(catalog.named)
+                if self._packs is not None:
+                    self.index.is_current = False
                 self.index, self._packs = GalleryIndex(catalog), packs
             return self.index
 
@@ -77,6 +84,34 @@ class Library:
 
     def cached_preview(self, item: GalleryItem, side: int) -> bytes | None:
         return self._previews.get(item.content, side) if self._previews else None
+
+    def has_motion(self, item: GalleryItem) -> bool:
+        """Whether a photo has a clip inside. The answer is cached, because it takes decoding."""
+        if kind_of(item.info.path) not in ("JPEG", "HEIC"):
+            return False
+
+        def answer() -> bytes:
+            return b"yes" if motion.clip_of(self.read(item)) else b"no"
+
+        return self._cached(item, "motion", answer) == b"yes"
+
+    def _clip(self, item: GalleryItem, format: rendition.Format) -> bytes:
+        """The start of a short video, or the clip inside a motion photo, for a browser to play."""
+
+        def convert() -> bytes:
+            data = self.read(item)
+            if not (clip := data if item.kind == "video" else motion.clip_of(data)):
+                raise AlbumzipError("it has no clip")
+            return rendition.of_clip(clip, format)
+
+        return self._cached(item, format, convert)
+
+    def _cached(self, item: GalleryItem, form: str, make: Callable[[], bytes]) -> bytes:
+        """What the cache of previews has of a file in this form, or else what `make` adds to it."""
+        assert self._previews
+        if (data := self._previews.get(item.content, form)) is None:
+            self._previews.put(item.content, form, data := make())
+        return data
 
     def captions(self, item: GalleryItem) -> dict[str, str]:
         """The EXIF facts to show beside a photo, by label.

@@ -13,6 +13,7 @@ _DATE_TAGS = b"date", b"\xa9day", b"@day", b"IDIT"
 _SONY = bytes.fromhex("55534d5421d24fcebb88695cfac9c740")
 _SONY_DATE = re.compile(rb'<CreationDate value="([^"]{10,40})"')
 _SONY_ZONE = re.compile(rb"\0\x0c\0\0\0\x0b..\0\0(..)", re.DOTALL)  # a record of type 11: minutes
+_OLDER_GOPRO = re.compile(rb"HD\d|H1[89]|H21")  # firmware that knows no zone, and so no UTC
 # Canon, Nikon, Panasonic, Leica, Fujifilm, Pentax, Olympus and Casio copy EXIF's dates into these.
 _MAKER_BOXES = b"CNTH", b"NCDT", b"PANA", b"LEIC", b"MVTG", b"PENT", b"OLYM", b"TAGS", b"QVMI"
 _EXIF_DATE = re.compile(rb"[12]\d{3}:\d\d:\d\d \d\d:\d\d:\d\d")
@@ -22,7 +23,7 @@ def time_of(file: Window) -> int | None:
     """The best time in a movie. The header's comes late, as it has no zone and editors reset it."""
     movie = box(file, b"moov")
     user_data = box(movie, b"udta")
-    tags = dict(_tags(box(movie, b"meta"))) | dict(_tags(box(user_data, b"meta")))
+    tags = _all_tags(movie)
     for kind, body in boxes(user_data):
         if kind in _DATE_TAGS:
             tags[kind] = _user_text(body.read(0, 200))
@@ -41,6 +42,24 @@ def time_of(file: Window) -> int | None:
         xmp.created(packet, zone),
     )
     return clock.first(*(each for each in times if each and not _is_unset(each)))
+
+
+def duration(file: Window) -> float:
+    """The length of a movie in seconds, or zero if it does not tell."""
+    header = box(file, b"moov", b"mvhd")
+    at, size = (20, 8) if header.number(0, 1) else (12, 4)
+    scale = header.number(at, 4)
+    return header.number(at + 4, size) / scale if scale else 0
+
+
+def content_identifier(file: Window) -> bytes:
+    """The identifier that ties a Live Photo's movie to its still, or nothing."""
+    return _all_tags(box(file, b"moov")).get(b"com.apple.quicktime.content.identifier", b"")
+
+
+def _all_tags(movie: Window) -> dict[bytes, bytes]:
+    """The tags of a movie, from where Apple puts them and from where FFmpeg does."""
+    return dict(_tags(box(movie, b"meta"))) | dict(_tags(box(movie, b"udta", b"meta")))
 
 
 def _is_unset(time: int) -> bool:
@@ -66,7 +85,9 @@ def _user_text(body: bytes) -> bytes:
 
 
 def _zone(movie: Window, tags: dict[bytes, bytes]) -> int | None:
-    """The seconds by which the camera's clock was ahead of UTC, if the movie tells."""
+    """The seconds by which the camera's clock was ahead of the header's, if the movie tells."""
+    if _OLDER_GOPRO.match(box(movie, b"udta", b"FIRM").read(0, 4)):
+        return 0
     if record := _SONY_ZONE.search(box(movie, _SONY, b"MTDT").read(0, 4096)):
         minutes = int.from_bytes(record[1], signed=True)
         return 60 * minutes if abs(minutes) <= 14 * 60 else None

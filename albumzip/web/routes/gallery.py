@@ -14,8 +14,9 @@ from fastapi.responses import StreamingResponse
 from albumzip.disk.names import printable
 from albumzip.photo.jpeg.segments import MAGIC
 from albumzip.photo.kinds import kind_of, suffix_of
-from albumzip.web import download, pictures, preview
-from albumzip.web.index import Folder, GalleryItem, Order, id_of
+from albumzip.web import download, pictures, preview, rendition
+from albumzip.web.index import Folder, Order, id_of
+from albumzip.web.item import GalleryItem
 from albumzip.web.library import Library
 from albumzip.web.ranges import ranged
 from albumzip.web.routes.uploads import read_body
@@ -49,8 +50,10 @@ def router(library: Library) -> APIRouter:
         words: str = "",
         order: Order = "date",
         only_media: bool = False,
+        joined: bool = False,
     ) -> list[GalleryItem]:
-        return library.index.select(folder_of(folder).path, period, words, order, only_media)
+        path = folder_of(folder).path
+        return library.index.select(path, period, words, order, only_media, joined)
 
     async def decoding(request: Request, work: Callable[[], T]) -> T:
         """Run the work in a thread, a few at a time, unless the browser has moved on."""
@@ -108,12 +111,15 @@ def router(library: Library) -> APIRouter:
         }
 
     @routes.get("/outline")
-    def outline(view: View, folder: str = "", period: str = "", words: str = "") -> Json:
+    def outline(
+        view: View, folder: str = "", period: str = "", words: str = "", joined: bool = False
+    ) -> Json:
         """Count the view's files in each month, and the files that are no photos or videos."""
         every = view_of(folder, period, words)
         return {
             "months": list(Counter(item.date[:7] for item in view).items()),
             "others": sum(item.kind == "other" for item in every),
+            "files": len(_with_clips(view) if joined else view),
         }
 
     @routes.get("/ids")
@@ -157,6 +163,18 @@ def router(library: Library) -> APIRouter:
         read = partial(reader.read, item.content)
         return await run_in_threadpool(lambda: ranged(read, reader.size(item.content), asked, kind))
 
+    @routes.get("/files/{id}/motion")
+    async def motion(item: File, request: Request) -> Json:
+        """Tell whether a photo has a clip inside it."""
+        return {"plays": await decoding(request, lambda: library.has_motion(item))}
+
+    @routes.get("/files/{id}/clip")
+    async def clip(item: File, request: Request, format: rendition.Format = "mp4") -> Response:
+        """The clip of a Live Photo or a motion photo, converted so that the browser plays it."""
+        data = await decoding(request, lambda: library.clip(item.clip or item, format))
+        asked = request.headers.get("range", "")
+        return ranged(lambda at, size: data[at : at + size], len(data), asked, f"video/{format}")
+
     @routes.get("/files/{id}/image")
     async def image(item: File, request: Request) -> Response:
         def shown() -> bytes:
@@ -189,11 +207,15 @@ def router(library: Library) -> APIRouter:
         return StreamingResponse(pieces, 200, headers, "application/octet-stream")
 
     @routes.post("/download")
-    async def several(request: Request, view: View) -> Response:
-        """Download as a ZIP the files of the form's `ids`, or else the whole view."""
+    async def several(request: Request, view: View, joined: bool = False) -> Response:
+        """Download as a ZIP the files of the form's `ids`, or else the whole view.
+
+        With `joined`, a Live Photo's still brings its clip along.
+        """
         form = parse_qs((await read_body(request, _LARGEST_FORM)).decode(errors="replace"))
         ids = dict.fromkeys(" ".join(form.get("ids", [])).split())
         items = [await item_of(id) for id in ids] or view
+        items = _with_clips(items) if joined else items
         headers = download.attachment("photos.zip")
         return StreamingResponse(download.zipped(library, items), 200, headers, "application/zip")
 
@@ -221,6 +243,11 @@ def _is_lossy_jpeg(item: GalleryItem) -> bool:
     return bool(item.stored and item.stored.content.lossy and not item.stored.content.lossy.heic)
 
 
+def _with_clips(items: list[GalleryItem]) -> list[GalleryItem]:
+    """The files with the clips of their Live Photos, each once."""
+    return list(dict.fromkeys(each for item in items for each in (item, item.clip) if each))
+
+
 def _named(path: str) -> Json:
     """A path's id and last name, as JSON."""
     return {"id": id_of(path), "name": printable(path.rpartition("/")[2])}
@@ -239,4 +266,5 @@ def _listed(item: GalleryItem) -> Json:
         "original_bytes": info.original_bytes,
         "stored_bytes": info.stored_bytes,
         "score": info.score,
+        "live": item.clip and _listed(item.clip),
     }

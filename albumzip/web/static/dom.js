@@ -29,6 +29,9 @@ const ICONS = {
   check: "M6 12l4 4 8-8",
   plus: "M12 6v12M6 12h12",
   minus: "M6 12h12",
+  play: "M8 5l11 7-11 7z",
+  stop: "M7 7h10v10H7z",
+  live: "M12 9a3 3 0 100 6 3 3 0 000-6M12 4a8 8 0 100 16 8 8 0 000-16",
 };
 
 export function icon(name) {

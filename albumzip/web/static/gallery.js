@@ -10,7 +10,7 @@ const ORDERS = { date: "Newest first", name: "By name", score: "Lowest score fir
 const MOST_FOLDERS = 500;
 
 export function viewOf({ folder, period, words, order, others }) {
-  return { folder, period, words, order, only_media: !others };
+  return { folder, period, words, order, only_media: !others, joined: true };
 }
 
 export function noArchive() {
@@ -34,7 +34,7 @@ export async function gallery(library, route, signal) {
   const search = { type: "search", name: "words", placeholder: "Search", "aria-label": "Search names" };
   const order = { name: "order", "aria-label": "Order", onchange: ({ target }) => go({ order: target.value }) };
   const title = [folders.trail.at(-1)?.name ?? "All photos", view.period && periodName(view.period)];
-  const status = h("span.status", {}, [counted(grid.total, "file"), span(grid.months)].filter(Boolean).join(" · "));
+  const status = h("span.status", {}, [counted(grid.files, "file"), span(grid.months)].filter(Boolean).join(" · "));
   const others = { type: "checkbox", name: "others", checked: !view.only_media, onchange: ({ target }) => go({ others: target.checked }) };
   const toolbar = h(
     "div.toolbar",

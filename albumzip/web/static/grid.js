@@ -18,8 +18,8 @@ export class Grid {
   #active = 0;
   #anchor = null;
 
-  constructor(view, first, { months, others }, { onselect, signal }) {
-    Object.assign(this, { view, total: first.total, months, others, onselect, signal });
+  constructor(view, first, { months, others, files }, { onselect, signal }) {
+    Object.assign(this, { view, total: first.total, months, others, files, onselect, signal });
     this.#pages.set(0, Promise.resolve(first.files));
     this.canvas = h("div.canvas", { role: "list", "aria-label": "Files" });
     this.headings = h("div.months");
@@ -126,7 +126,8 @@ export class Grid {
     const score = file.kind === "video" ? "▶ video" : (file.score?.toFixed(1) ?? "exact");
     const caption = h("span.caption", {}, h("span.name", {}, file.name), h("span.score", {}, score));
     const box = { role: "checkbox", "aria-label": `Select ${file.name}`, tabindex: -1, onclick: toggle };
-    tile.append(h("a", opener, thumbnail(file), caption), h("button.pick", box, icon("check")));
+    const badge = file.live && h("span.live", {}, icon("live"), "Live");
+    tile.append(h("a", opener, thumbnail(file), badge, caption), h("button.pick", box, icon("check")));
     tile.classList.toggle("plain", file.kind === "other");
     tile.dataset.id = file.id;
     this.#mark(tile);

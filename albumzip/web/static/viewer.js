@@ -1,5 +1,6 @@
 // One file at full size, alone or against its original.
 
+import { ClipPlayer } from "./clip.js";
 import { empty, fill, h, icon, iconButton, isShortcut } from "./dom.js";
 import { bytes, METHODS, moment, percent } from "./format.js";
 import { viewOf } from "./gallery.js";
@@ -13,6 +14,7 @@ const PAN = 80;
 
 export class Viewer {
   #loading = null;
+  #player = new ClipPlayer();
   #slides = new Slides();
   #split = 50; // the percentage of the width that shows the original
   #flipped = false;
@@ -30,6 +32,7 @@ export class Viewer {
     this.modes = h("div.segments", { role: "group", "aria-label": "View" });
     this.zoom = h("button.zoom", { title: "Fit (0), or 1:1 (1)", onclick: () => this.#toggleZoom() });
     this.save = h("a.button.icon", { "aria-label": "Download", title: "Download", download: true }, icon("download"));
+    this.saveClip = h("a.button", { "aria-label": "Save the clip", title: "Download the clip", download: true, hidden: true }, icon("download"), "Clip");
     this.overlay = h("div.overlay");
     this.facts = h("dl.facts", { hidden: innerWidth < 900 });
     this.turns = {
@@ -50,8 +53,8 @@ export class Viewer {
     this.dialog = h(
       "dialog.viewer",
       { "aria-label": "Photo", tabindex: -1, oncancel: leave, onkeydown: (event) => this.#key(event) },
-      h("header", {}, iconButton("close", "Close", leave), this.title, this.save, details),
-      h("div.middle", {}, h("div.frame", {}, this.stage.element, this.overlay), this.facts),
+      h("header", {}, iconButton("close", "Close", leave), this.title, this.saveClip, this.save, details),
+      h("div.middle", {}, h("div.frame", {}, this.stage.element, this.overlay, this.#player.screen, this.#player.button), this.facts),
       h("footer", {}, this.turns.previous, this.modes, this.zooms, this.turns.next),
     );
     document.body.append(this.dialog);
@@ -61,6 +64,7 @@ export class Viewer {
     this.#loading?.abort();
     const { signal } = (this.#loading = new AbortController());
     if (!this.dialog.open) this.dialog.showModal();
+    this.#player.withdraw();
     const view = viewOf(route);
     const slide = this.#slides.of(route.open, view);
     if (slide !== this.slide) {
@@ -76,6 +80,7 @@ export class Viewer {
       this.comparable = library.originals && file.comparable;
       this.mode = this.comparable && Object.hasOwn(MODES, route.mode) ? route.mode : "photo";
       this.#describe(library);
+      if (file.kind === "photo" && this.mode === "photo") this.#player.offer(file, signal);
       if (file.kind === "photo") await (this.mode === "photo" ? this.#view(signal) : this.#pairUp(signal));
       else if (file.kind === "video") this.#play();
       else fill(this.overlay, empty("No preview of this kind of file", "Download it to open it."));
@@ -89,6 +94,7 @@ export class Viewer {
   close() {
     if (!this.dialog.open) return;
     this.#loading.abort();
+    this.#player.withdraw();
     this.dialog.close();
     this.stage.show([]);
     fill(this.overlay);
@@ -141,6 +147,8 @@ export class Viewer {
     this.zooms.hidden = file.kind !== "photo";
     fill(this.modes, this.comparable && Object.entries(MODES).map(button));
     this.save.href = `/ui/files/${file.id}/download`;
+    this.saveClip.hidden = !file.live;
+    if (file.live) this.saveClip.href = `/ui/files/${file.live.id}/download`;
     for (const [way, turn] of Object.entries(this.turns)) turn.disabled = !file[way];
     const lossy = file.score !== null;
     const rows = {
@@ -152,6 +160,7 @@ export class Viewer {
       "Similar photo": file.parent && h("a", { href: link({ open: file.parent.id }) }, file.parent.name),
       Size: `${bytes(file.original_bytes)} became ${bytes(file.stored_bytes)}`,
       "SSIMULACRA 2": lossy && `${file.score.toFixed(1)}; worst region ${file.worst_region.toFixed(1)}`,
+      Clip: file.live && `${file.live.name}, ${bytes(file.live.original_bytes)} became ${bytes(file.live.stored_bytes)}`,
       Note: file.note,
       Compare: file.comparable && !library.originals && "Start the server with --originals DIR.",
       Keys: `← → turn, + − zoom, Shift and arrows pan${this.comparable ? ", S slider, [ ] move it, F flip, W worst region" : ""}`,
@@ -227,6 +236,7 @@ export class Viewer {
       f: () => this.#flip(),
       w: () => this.pair && stage.look(this.pair[1]),
       i: () => this.facts.toggleAttribute("hidden"),
+      l: () => this.#player.toggle(),
       d: () => this.save.click(),
     }[event.key.toLowerCase()];
     if (!action) return;
