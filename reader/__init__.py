@@ -13,5 +13,6 @@ It imports nothing of albumzip. Each module names the section of those documents
     pixels, alignment                   a parent as a prediction of its child
     learned, band                       the learned coder
     hevc, lossless, cabac               HEVC pictures
-    raster, deflate                     PNG and TIFF files
+    raster, deflate                     PNG files, and TIFF files of format 2
+    strips, strip_codings               TIFF and RAW files
 """

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import BinaryIO
 
-from . import jpeg, learned, metadata, programs, raster
+from . import jpeg, learned, metadata, programs, raster, strips
 from .alignment import aligned
 from .errors import ReaderError, checked, first_sound
 from .hevc import StoredPicture
@@ -25,6 +25,7 @@ EXPANDERS: dict[str, Callable[[bytes], bytes]] = {
     "jpegxl": programs.jpeg_of_jpegxl,
     "png": raster.expand_png,
     "tiff": raster.expand_tiff,
+    "strips": strips.expand,
 }
 IMAGES_KEPT = 16
 

@@ -1,9 +1,10 @@
-"""Rebuilds the deflate stream of a PNG: "Predicting tokens" in raster.md, and RFC 1951."""
+"""Rebuilds a deflate stream: "Predicting tokens" in raster.md, and RFC 1951."""
 
 from __future__ import annotations
 
 import struct
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate, islice
 
@@ -20,6 +21,7 @@ DISTANCE_BITS = [0] * 2 + [n // 2 for n in range(28)]
 DISTANCES = list(accumulate((1 << bits for bits in DISTANCE_BITS[:-1]), initial=1))
 ORDER_OF_LENGTHS = 16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15
 END_OF_BLOCK = 256
+LIBDEFLATE = 17
 
 
 def number_bits(value: int, count: int) -> str:
@@ -116,14 +118,22 @@ class Predictor:
             return NOTHING
         return best, found
 
-    def next_token(self) -> Token:
-        """Returns the token at the current place, and moves past it."""
-        p = self.place
+    def start_block(self) -> None:
+        """Is called before each block."""
+
+    def predicted(self, p: int) -> Token:
+        """Returns the token that zlib chooses at place p."""
         token = self.longest(p, 2) if self.pending == NOTHING else self.pending
         self.pending = NOTHING
         if 0 < token[0] < self.lazy:
             self.pending = self.longest(p + 1, token[0])
             token = token if self.pending == NOTHING else NOTHING
+        return token
+
+    def next_token(self) -> Token:
+        """Returns the token at the current place, and moves past it."""
+        p = self.place
+        token = self.predicted(p)
         if self.correction and self.correction[0] == self.passed:
             token, self.pending = self.corrected(token, *self.correction[1:]), NOTHING
             self.correction, self.passed = next(self.corrections, None), 0
@@ -146,15 +156,81 @@ class Predictor:
         return length, next(islice(matching, rank, None))
 
 
-def earlier_places(data: bytes, bits: int) -> memoryview:
-    """Returns for each place the nearest earlier one with the same hash, or 0 if there is none."""
+class LibdeflatePredictor(Predictor):
+    """Finds the tokens of libdeflate, whose parameter `bits` is 17."""
+
+    def __init__(
+        self, data: bytes, parameters: tuple[int, ...], columns: tuple[bytes, ...]
+    ) -> None:
+        super().__init__(data, parameters, columns)
+        self.earlier_triple = earlier_places(data, LIBDEFLATE, mask=0xFFFFFF, shift=17)
+        self.inserts, self.pending_place = 258, 0
+
+    def start_block(self) -> None:
+        self.start, self.review, self.pending = self.place, self.place + 10_000, NOTHING
+        self.literals: Counter[int] = Counter()
+        self.set_least(len(set(self.data[self.place : self.place + 4096])))
+        if len(self.data) - self.place < self.good:
+            self.least = 3
+
+    def set_least(self, variety: int) -> None:
+        self.least = max(min(9 - bisect_right([6, 8, 10, 16, 45, 80], variety), self.shortest), 3)
+
+    def search(self, p: int, least: int, tries: int) -> Token:
+        """Returns the best match of at least `least` bytes at place p."""
+        if len(self.data) - p < 5:
+            return NOTHING
+        token, best, distance = NOTHING, max(least - 1, 3), p - self.earlier_triple[p]
+        if least == 3 and distance < min(p, 32768) and self.match_length(p, distance) >= 3:
+            token = 3, distance
+        for distance in islice(self.candidates(p), tries):
+            if distance > 32767 or best >= self.nice:
+                break
+            if (length := self.match_length(p, distance)) > best:
+                token, best = (length, distance), length
+        return token
+
+    def predicted(self, p: int) -> Token:
+        if self.pending != NOTHING and p < self.pending_place:
+            return NOTHING
+        token, self.pending = self.pending, NOTHING
+        if token == NOTHING:
+            if self.lazy and p >= self.review:
+                rare = sum(self.literals.values()) >> 10
+                self.set_least(sum(count > rare for count in self.literals.values()))
+                self.review += p - self.start
+            token = self.search(p, self.least, self.chain)
+            if token[0] == 3 and token[1] > (8192 if self.lazy else 4096):
+                token = NOTHING
+        for ahead in range(1, min(self.lazy, 2) + 1) if 0 < token[0] < self.nice else ():
+            other = self.search(p + ahead, token[0], self.chain >> ahead)
+            gain = 4 * (other[0] - token[0]) + token[1].bit_length() - other[1].bit_length()
+            if other != NOTHING and gain > 4 * ahead - 2:
+                self.pending, self.pending_place = other, p + ahead
+                return NOTHING
+        return token
+
+    def next_token(self) -> Token:
+        byte, token = self.data[self.place], super().next_token()
+        self.literals[byte] += token == NOTHING
+        return token
+
+
+def earlier_places(data: bytes, bits: int, mask: int = 0xFFFFFFFF, shift: int = 16) -> memoryview:
+    """Returns for each place the nearest earlier one with the same hash, or 0 if there is none.
+
+    `mask` and `shift` choose between libdeflate's two hashes.
+    """
     d, count = np.frombuffer(data + b"\0", np.uint8).astype(np.uint32), max(len(data) - 2, 0)
     first, second, third, fourth = (d[n : n + count] for n in range(4))
-    if bits:
+    words = first | second << 8 | third << 16 | fourth << 24
+    if bits == LIBDEFLATE:
+        hashes = (words[:-2] & np.uint32(mask)) * np.uint32(0x1E35A7BD) >> shift
+    elif bits:
         s = (bits + 2) // 3
         hashes = (first << 2 * s ^ second << s ^ third) % (1 << bits)
     else:
-        hashes = (first | second << 8 | third << 16 | fourth << 24) * np.uint32(2654435761) >> 16
+        hashes = words * np.uint32(2654435761) >> 16
     order = np.argsort(hashes, kind="stable")
     earlier = np.zeros(len(data) + 1, np.int32)
     earlier[order[1:]] = np.where(hashes[order[1:]] == hashes[order[:-1]], order[:-1], 0)
@@ -170,10 +246,13 @@ def match_bits(length: int, distance: int, literals: Codes, distances: Codes) ->
 
 def rebuild_stream(data: bytes, settings: bytes, stored_headers: bytes, *columns: bytes) -> bytes:
     """Returns the deflate stream of the data, given sections 6 to 16 of its blob."""
-    predictor = Predictor(data, struct.unpack_from("<8H", settings), columns)
+    parameters = struct.unpack_from("<8H", settings)
+    encoder = LibdeflatePredictor if parameters[0] == LIBDEFLATE else Predictor
+    predictor = encoder(data, parameters, columns)
     headers, stream, unwritten = Headers(stored_headers), bytearray(), ""
     for (count,) in struct.iter_unpack("<I", settings[17:]):
         start, kind, body = headers.place, headers.number(3) >> 1, []
+        predictor.start_block()
         if kind == 0:
             headers.number(-(len(unwritten) + 3) % 8)
             length = headers.number(32) & 0xFFFF

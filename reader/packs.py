@@ -27,6 +27,7 @@ EXTENSIONS = {
     "png": "azp",
     "tiff": "azt",
     "jpegxl": "jxl",
+    "strips": "azs",
 }
 
 

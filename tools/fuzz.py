@@ -23,7 +23,6 @@ with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.archive.packreader import Pack
     from albumzip.archive.store import Store
     from albumzip.errors import AlbumzipError
-    from albumzip.photo import tiff
     from albumzip.photo.heif import items, patch
     from albumzip.photo.heif.main import MainImage
     from albumzip.photo.jpeg import metadata, segments
@@ -41,7 +40,7 @@ from albumzip.codec.stored import Blob
 from albumzip.photo.jpeg.dct import reader, writer
 from albumzip.photo.jpeg.dct.rewriter import Outline
 from albumzip.photo.planes import scaling
-from tests import photos
+from tests import photos, raws
 
 GOLDEN = Path(__file__).parent.parent / "tests" / "golden"
 IMAGE = photos.jpeg(photos.scene(16, 16))
@@ -84,8 +83,7 @@ def heif(data: bytes) -> None:
 
 
 def rasters(data: bytes) -> None:
-    """Fuzz a TIFF's directories, and a raster blob whose sections are given expanded."""
-    tiff.areas(data)
+    """Fuzz a `png` or `tiff` blob whose sections are given expanded."""
     kind, *parts = data.split(b"<cut>")
     stored = b"".join(b"\0" + len(part).to_bytes(4, "little") + part for part in parts)
     with contextlib.suppress(AlbumzipError):
@@ -94,10 +92,9 @@ def rasters(data: bytes) -> None:
         )
 
 
-def _raster_seed(file: bytes) -> bytes:
-    """A PNG or TIFF as an input for `rasters`."""
-    coded = raster.encode(file)
-    kind = coded.codec[:1].encode() + len(file).to_bytes(2)
+def _raster_seed(coded: Blob) -> bytes:
+    """A blob as an input for `rasters`."""
+    kind = coded.codec[:1].encode() + coded.size.to_bytes(2)
     return b"<cut>".join([kind, *sections.split(coded.data)])
 
 
@@ -163,8 +160,8 @@ def main() -> None:
         target, scene = heif, photos.scene(128, 64) // 64
         seeds = [photos.heic(scene, quality=1, tile_size=size, xmp=b"<x/>") for size in (0, 64)]
     elif sys.argv[1] == "raster":
-        files = [photos.saved(photos.scene(24, 16), kind) for kind in ("PNG", "TIFF")]
-        target, seeds = rasters, [*files, *map(_raster_seed, files)]
+        png = raster.encode_png(photos.saved(photos.scene(24, 16), "PNG"))
+        target, seeds = rasters, [_raster_seed(png), _raster_seed(raws.released_tiff_blob()[1])]
     elif sys.argv[1] == "learned":
         target, scene = learned, photos.scene(128, 96)
         for function in (learned, blob.decode, blob._sections, Outline.parse, Alignment.parse):

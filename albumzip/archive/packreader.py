@@ -31,6 +31,7 @@ _EXTENSIONS = {
     "learned": "azc",
     "png": "azp",
     "tiff": "azt",
+    "strips": "azs",
 }
 _PACK_NAME = re.compile(r"[0-9a-f]{32}\.zip")
 _LEADING = 140_000  # more than one zstd block

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import zstandard
 
 from albumzip.codec import jpegxl, lepton
+from albumzip.codec.raster import outline
 from albumzip.codec.stored import Blob, Parent, Stream
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.limits import MAX_INSERTS, MAX_PIXELS
@@ -32,7 +33,7 @@ def pack(file: Parsed, code: JpegCoder | None = None, first: int = 1) -> Stream:
     data, end = file.data, _end(file.jpeg)
     pieces, inserts, originals = [], [], []
     position = removed = 0
-    for start, blob in _embedded_jpegs(data, end or first, code):
+    for start, blob in embedded_jpegs(data, end or first, code):
         pieces.append(data[position:start])
         inserts.append((start - removed, blob))
         originals.append((start - removed, data[start : start + blob.size]))
@@ -106,7 +107,7 @@ def expand(
         from albumzip.codec.learned.blob import decode  # loads numba
 
         data, _ = decode(blob, parent, threads)
-    elif blob.codec in ("png", "tiff"):
+    elif blob.codec in ("png", "tiff", "strips"):
         from albumzip.codec.raster import blob as raster  # loads numba
 
         data = raster.decode(blob, threads)
@@ -119,7 +120,7 @@ def leading_bytes(start: Blob) -> bytes:
     """Decode the start of a blob that may be cut short, to look for a file's metadata in it.
 
     Nothing is checked. A failure gives no bytes, and a JPEG XL blob must be whole. A raw, HEVC, PNG
-    or TIFF blob is returned as it is stored.
+    or TIFF blob is returned as it is stored. A `strips` blob gives zeros in place of its strips.
     """
     try:
         if start.codec == "lepton":
@@ -128,6 +129,8 @@ def leading_bytes(start: Blob) -> bytes:
             return jpegxl.decode(start)
         if start.codec == "learned":  # its side information starts with the JPEG's own start
             return leading_bytes(Blob("zstd", start.data[6:], 0))[24:]
+        if start.codec == "strips":
+            return outline.leading_bytes(start.data)
         if start.codec == "zstd":
             return zstandard.ZstdDecompressor().stream_reader(start.data).read(len(start.data) << 4)
     except (zlib.error, zstandard.ZstdError, DamageError):
@@ -154,7 +157,7 @@ def _with_inserts(base: bytes, inserts: list[tuple[int, bytes]]) -> bytes:
     return b"".join([*pieces, base[position:]])
 
 
-def _embedded_jpegs(
+def embedded_jpegs(
     data: bytes, position: int, code: JpegCoder | None
 ) -> Iterator[tuple[int, Blob]]:
     """Yield the offset and coded blob of each JPEG, such as a preview, from `position` on.

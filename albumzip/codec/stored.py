@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from albumzip.photo.planes import Planes
 
-Codec = Literal["raw", "zstd", "lepton", "hevc", "learned", "png", "tiff", "jpegxl"]
+Codec = Literal["raw", "zstd", "lepton", "hevc", "learned", "png", "tiff", "jpegxl", "strips"]
 
 
 @dataclass(frozen=True)

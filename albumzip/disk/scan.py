@@ -10,8 +10,8 @@ from pathlib import Path
 from albumzip.disk.excludes import NOTHING, Excludes
 from albumzip.disk.places import same_place
 from albumzip.errors import AlbumzipError, cause
-from albumzip.limits import MAX_JPEG_BYTES
-from albumzip.photo import kinds
+from albumzip.limits import MAX_JPEG_BYTES, MAX_WHOLE_TIFF_BYTES
+from albumzip.photo import kinds, tiff
 from albumzip.photo.jpeg.segments import MAGIC
 from albumzip.reports import Problem, Report
 from albumzip.system import READ_FLAGS, status_time
@@ -159,7 +159,9 @@ def read_parts(found: Found) -> Iterator[bytes]:
         before = os.fstat(file.fileno())
         if not stat.S_ISREG(before.st_mode):
             raise OSError("no longer a file")
-        whole = found.size <= MAX_JPEG_BYTES and kinds.may_be_image(file.peek(64))
+        start = file.peek(64)
+        most = MAX_WHOLE_TIFF_BYTES if start.startswith(tiff.MAGIC) else MAX_JPEG_BYTES
+        whole = found.size <= most and kinds.may_be_image(start)
         step, length = max(found.size if whole else PART_BYTES, 1), 0
         for _ in range(0, max(found.size, 1), step):
             part = file.read(min(step, found.size - length))

@@ -5,9 +5,11 @@ import re
 from contextlib import suppress
 
 from albumzip.errors import UnsuitableError
+from albumzip.limits import MAX_WHOLE_TIFF_BYTES
 from albumzip.photo import png, tiff
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.jpeg import segments
+from albumzip.photo.pages import has_pages
 
 _SUFFIXES = {
     "JPEG": "jpg jpeg jpe jfif mpo insp",
@@ -46,16 +48,18 @@ def starts_like_media(data: bytes) -> bool:
 
 
 def may_be_image(start: bytes) -> bool:
-    """Whether a file starts like a JPEG, PNG, TIFF or HEIC, and so is worth reading whole."""
+    """Whether a file starts like a JPEG, PNG, TIFF, RAW or HEIC, so is worth reading whole."""
     return start.startswith((segments.MAGIC, png.MAGIC, *tiff.MAGIC)) or is_heic(start)
 
 
 def is_coded_whole(data: bytes) -> bool:
     """Whether a file that passed `may_be_image` is coded in one piece, not in parts.
 
-    Most RAW files start like a TIFF but have few uncompressed samples, so they are coded in parts.
+    A TIFF or RAW file is, unless it is very large or none of its images can be taken out.
     """
-    return not data.startswith(tiff.MAGIC) or tiff.is_mostly_samples(data)
+    if not data.startswith(tiff.MAGIC):
+        return True
+    return len(data) <= MAX_WHOLE_TIFF_BYTES and has_pages(data)
 
 
 def is_heic(start: bytes) -> bool:

@@ -1,94 +1,100 @@
-"""Where the uncompressed samples of a TIFF file lie (TIFF 6.0, sections 2, 3 and 15)."""
+"""The directories of a TIFF, a BigTIFF, or a RAW file that is built like one (TIFF 6.0, section 2).
 
+A directory that is cut off or over a limit raises struct.error.
+"""
+
+import io
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import BinaryIO
 
-MAGIC = b"II*\0", b"MM\0*"
+MAGIC = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"IIRO", b"IIRS", b"MMOR"  # the last are Olympus's
 
-_WIDTH, _BITS, _COMPRESSION, _PHOTOMETRIC, _CHANNELS, _PLANAR = 256, 258, 259, 262, 277, 284
-_STRIPS, _STRIP_BYTES, _TILE_WIDTH, _TILES, _TILE_BYTES, _CHILDREN = 273, 279, 322, 324, 325, 330
-_NUMBERS = {3: "H", 4: "I", 13: "I"}  # by the type of a field
-_MOSAIC = 32803  # a sensor's own samples
-_MOST_DIRECTORIES, _MOST_VALUES = 256, 1 << 17
+_FIRST_LAYOUT_TAG, _CHILDREN = 256, 330
+_NUMBERS = {3: "H", 4: "I", 13: "I", 16: "Q", 18: "Q"}  # by the type of a field
+_MOST_DIRECTORIES, _MOST_FIELDS, _MOST_CHILDREN = 4096, 256, 16
+_MOST_BYTES = 16 << 20  # of all the directories and values that are read from one file
 
 Fields = dict[int, tuple[int, ...]]
 
 
-class Area(NamedTuple):
-    """The uncompressed samples of one image, as runs of whole rows.
+class TiffFile:
+    """Reads the directories of an open file, and none of its image data."""
 
-    The tiles of a tiled image count as standing one below the other.
-    """
+    def __init__(self, file: BinaryIO, size: int, base: int = 0) -> None:
+        """Read the header at `base`, from which all offsets count, as they do in a maker note."""
+        self.file, self.size, self.base, self._room = file, size, base, _MOST_BYTES
+        start = self.read(0, 4)
+        self.order = "<" if start.startswith(b"II") else ">"
+        self.offset_form = "Q" if b"+" in start else "I"
 
-    width: int
-    channels: int
-    sample_bytes: int
-    runs: tuple[tuple[int, int], ...]  # the start and length of each
+    def read(self, at: int, length: int) -> bytes:
+        """The `length` bytes at offset `at`."""
+        self._room -= length
+        if self._room < 0 or self.base + at + length > self.size:
+            raise struct.error("a directory is cut off or too large")
+        self.file.seek(self.base + at)
+        return self.file.read(length)
 
-    @property
-    def size(self) -> int:
-        return sum(length for _, length in self.runs)
+    def unpack(self, form: str, at: int) -> tuple[int, ...]:
+        """The numbers at offset `at`, in the file's byte order. `form` is a struct format."""
+        return struct.unpack(self.order + form, self.read(at, struct.calcsize(self.order + form)))
+
+    def directory(self, at: int) -> "Directory":
+        """The directory at offset `at`."""
+        is_big, offset = self.offset_form == "Q", self.offset_form
+        (count,), first = self.unpack("Q" if is_big else "H", at), at + (8 if is_big else 2)
+        entry = struct.Struct(f"{self.order}HH{offset}{offset}")
+        entries = entry.iter_unpack(self.read(first, entry.size * min(count, _MOST_FIELDS)))
+        fields = {
+            tag: (kind, length, first + entry.size * (number + 1) - struct.calcsize(offset), value)
+            for number, (tag, kind, length, value) in enumerate(entries)
+        }
+        return Directory(self, fields, first + entry.size * count)
+
+    def directories(self) -> Iterator["Directory"]:
+        """Yield each directory and subdirectory once."""
+        places = list(self.unpack(self.offset_form, struct.calcsize(self.offset_form)))
+        seen = {0, *places}
+        for number, place in enumerate(places):
+            if number == _MOST_DIRECTORIES:
+                return
+            yield (directory := self.directory(place))
+            children = directory.numbers(_CHILDREN)[:_MOST_CHILDREN]
+            new = {*children, *self.unpack(self.offset_form, directory.end)} - seen
+            places += sorted(new)
+            seen |= new
 
 
-def areas(data: bytes) -> list[Area]:
-    """The areas of the uncompressed 8-bit and 16-bit images in a TIFF, up to any damage."""
-    found = []
-    with suppress(struct.error):
-        for fields in directories(data):
-            if area := _area(fields, len(data)):
-                found.append(area)
-    return found
+@dataclass(frozen=True)
+class Directory:
+    """One directory. The values of its fields are read when they are asked for."""
 
+    tiff: TiffFile
+    fields: dict[int, tuple[int, int, int, int]]  # by tag: type, count, the value's place, value
+    end: int  # where the offset of the next directory stands
 
-def is_mostly_samples(data: bytes) -> bool:
-    """Whether a file is a TIFF of which more than half is uncompressed samples."""
-    return data.startswith(MAGIC) and 2 * sum(area.size for area in areas(data)) > len(data)
+    def numbers(self, tag: int) -> tuple[int, ...]:
+        """The values of a field of unsigned integers. Empty if it is missing or of another type."""
+        kind, count, place, offset = self.fields.get(tag, (0, 0, 0, 0))
+        if kind not in _NUMBERS:
+            return ()
+        form = f"{count}{_NUMBERS[kind]}"
+        is_inside = struct.calcsize(form) <= struct.calcsize(self.tiff.offset_form)
+        return self.tiff.unpack(form, place if is_inside else offset)
+
+    def number(self, tag: int, default: int = 0) -> int:
+        """The first value of a field of unsigned integers, or the default."""
+        return (*self.numbers(tag)[:1], default)[0]
+
+    def offset(self, tag: int) -> int:
+        """Where the values of a long field lie, or 0 if it is missing."""
+        return self.fields.get(tag, (0, 0, 0, 0))[3]
 
 
 def directories(data: bytes) -> Iterator[Fields]:
-    """Yield the integer layout fields of each directory and subdirectory of a TIFF, by tag.
-
-    Raises struct.error at a directory that is cut off.
-    """
-    order = "<" if data.startswith(b"II") else ">"
-    places = list(struct.unpack_from(f"{order}I", data, 4))
-    for number, place in enumerate(places):
-        if number == _MOST_DIRECTORIES:
-            return
-        (count,), fields = struct.unpack_from(f"{order}H", data, place), {}
-        for at in range(place + 2, place + 2 + 12 * min(count, 256), 12):
-            tag, kind, length, offset = struct.unpack_from(f"{order}HHII", data, at)
-            if kind in _NUMBERS and _WIDTH <= tag <= _CHILDREN and 0 < length <= _MOST_VALUES:
-                form = struct.Struct(f"{order}{length}{_NUMBERS[kind]}")
-                fields[tag] = form.unpack_from(data, at + 8 if form.size <= 4 else offset)
-        yield fields
-        following = struct.unpack_from(f"{order}I", data, place + 2 + 12 * count)
-        places += {*fields.get(_CHILDREN, ())[:16], *following} - {0, *places}
-
-
-def _area(fields: Fields, size: int) -> Area | None:
-    """The area that a directory describes in a file of `size` bytes, or None if unsuitable."""
-
-    def first(tag: int, default: int = 1) -> int:
-        return fields.get(tag, (default,))[0]
-
-    bits, width = set(fields.get(_BITS, ())), first(_TILE_WIDTH, first(_WIDTH, 0))
-    channels = first(_CHANNELS) if first(_PLANAR) == 1 else 1
-    if first(_COMPRESSION) != 1 or bits not in ({8}, {16}) or not (width and 0 < channels <= 4):
-        return None
-    if first(_PHOTOMETRIC) == _MOSAIC and channels == 1 and not width % 2:
-        width, channels = width // 2, 2  # neighbours are of different colours
-    sample_bytes = first(_BITS) // 8
-    row = width * channels * sample_bytes
-    starts = fields.get(_TILES) or fields.get(_STRIPS, ())
-    lengths = fields.get(_TILE_BYTES) or fields.get(_STRIP_BYTES, ())
-    runs: list[tuple[int, int]] = []
-    for start, length in zip(starts, lengths, strict=False):
-        length = max(min(length, size - start), 0) // row * row
-        if runs and sum(runs[-1]) == start:
-            runs[-1] = runs[-1][0], runs[-1][1] + length
-        elif length:
-            runs.append((start, length))
-    return Area(width, channels, sample_bytes, tuple(runs)) if runs else None
+    """Yield the integer layout fields of each directory and subdirectory of a TIFF, by tag."""
+    for directory in TiffFile(io.BytesIO(data), len(data)).directories():
+        tags = (tag for tag in directory.fields if _FIRST_LAYOUT_TAG <= tag <= _CHILDREN)
+        yield {tag: values for tag in tags if (values := directory.numbers(tag))}

@@ -20,14 +20,21 @@ from albumzip.codec.stored import Blob
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.packer.routes.table import code_file
 from albumzip.photo import png
+from albumzip.photo.pages import pages_of
 from albumzip.settings import Settings
-from tests import photos
+from tests import photos, raws
 
 SCENE = photos.scene(121, 90)
 DEEP = cv2.GaussianBlur(SCENE.astype(np.uint16) * 257, (0, 0), 1)
 CLEAR = np.dstack([SCENE, SCENE[..., 0] // 128 * 255])  # with colours under no opacity
 PLAIN = photos.saved(SCENE, "PNG")
 FILTERED = zlib.decompress(png.split(PLAIN)[1])
+
+
+def encoded(data):
+    if data.startswith(png.MAGIC):
+        return blob.encode_png(data)
+    return blob.encode_pages(data, pages_of(io.BytesIO(data), len(data))).base
 
 
 def with_stream(stream, before=PLAIN[:33]):
@@ -76,7 +83,7 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_is_rebuilt_without_zlib(name, monkeypatch):
-    coded = blob.encode(FILES[name])
+    coded = encoded(FILES[name])
     for function in ("compress", "compressobj", "decompress", "decompressobj"):
         monkeypatch.delattr(zlib, function)
     assert exact.expand(coded) == FILES[name]
@@ -89,7 +96,7 @@ def test_png_and_tiff_come_back_from_an_archive(library, mode, monkeypatch):
     monkeypatch.setattr("albumzip.disk.scan.PART_BYTES", 20_000)
     files = {"a.png": PLAIN, "b.tif": FILES["tiff"], "raw.nef": b"II*\0" + bytes(range(256)) * 200}
     library.pack(files, **mode)
-    assert [info.coder for info in library.archive.files()] == ["png", "tiff", None]
+    assert [info.coder for info in library.archive.files()] == ["png", "strips", None]
     assert library.extracted() == files
 
 
@@ -100,9 +107,9 @@ def test_png_and_tiff_come_back_from_an_archive(library, mode, monkeypatch):
         PLAIN[:2000] + b"x" + PLAIN[2001:],
         PLAIN[:16] + b"\x7f" * 8 + PLAIN[24:],
         with_stream(zlib.compress(bytes(50_000_000))),
-        photos.saved(SCENE, "TIFF", compression="tiff_lzw"),
+        photos.saved(SCENE, "TIFF", compression="jpeg"),
     ],
-    ids=["cut off", "damaged", "claims too much", "bomb", "compressed tiff"],
+    ids=["cut off", "damaged", "claims too much", "bomb", "lossy tiff"],
 )
 def test_what_cannot_be_rebuilt_is_stored_plainly(data):
     packed = code_file(data, Settings()).content.data
@@ -145,12 +152,17 @@ def test_a_mangled_file_is_refused_or_rebuilt(kind, edits):
     data = photos.saved(SCENE[:24, :24], kind)
     data = data[:8] + edited(data[8:200], edits) + data[200:]
     with contextlib.suppress(UnsuitableError):
-        assert exact.expand(blob.encode(data)) == data
+        assert exact.expand(encoded(data)) == data
+
+
+def test_the_released_tiff_blob_still_decodes():
+    data, coded = raws.released_tiff_blob()
+    assert exact.expand(coded) == data
 
 
 @pytest.fixture(scope="module")
 def blobs():
-    return [blob.encode(FILES[name]) for name in ("libdeflate", "tiff")]
+    return [encoded(FILES["libdeflate"]), raws.released_tiff_blob()[1]]
 
 
 @given(st.integers(0, 1), st.integers(0), EDITS)

@@ -1,7 +1,7 @@
 """Predicting the tokens that a deflate encoder chose, as docs/raster.md defines it.
 
 The idea is from Dirk Steinke's preflate. With the right encoder parameters the prediction makes
-exactly zlib's choices, and what another encoder chose differently is stored as corrections.
+exactly zlib's or libdeflate's choices. What another encoder chose is stored as corrections.
 
 Tokens are as in blocks.py. A correction is a row of four int32: the gap in tokens since the last
 correction, a length, a rank and a distance. As in zlib, `heads` has the latest place of each hash,
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from albumzip.codec.deflate import libdeflate
 from albumzip.jit import hot_loop, hot_loop_inlined
 from albumzip.photo.planes import Array
 
@@ -24,7 +25,7 @@ _PLACE, _INSERTED, _PENDING, _GAP, _WORK = range(5)
 class EncoderParameters(NamedTuple):
     """The settings of a zlib-like encoder that decide which matches it chooses."""
 
-    hash_bits: int  # of three bytes; 0 for a hash of four
+    hash_bits: int  # of three bytes; 0 for a hash of four; 17 for the prediction of libdeflate.py
     reach: int  # the largest distance of a match
     shortest: int  # the least length of a match
     chain: int  # the most candidates to examine; 0 for matches at distance 1 only
@@ -39,9 +40,11 @@ class Matcher:
 
     def __init__(self, data: Array, parameters: EncoderParameters) -> None:
         """Start at the first byte of `data`, which is the stream's whole uncompressed data."""
-        tables = np.zeros(1 << 16, np.int32), np.zeros(_RING + 1, np.int32)
-        self._state = np.zeros(5, np.int64)
-        self._shared = data, parameters, *tables, self._state
+        self._is_libdeflate = parameters.hash_bits == libdeflate.HASH_BITS
+        heads, links = np.zeros((2, _RING + 1 << self._is_libdeflate), np.int32)
+        self._state, self._block = np.zeros(5, np.int64), np.zeros(libdeflate.BLOCK_SIZE, np.int64)
+        self._data, self._parameters = data, parameters
+        self._shared = data, parameters, heads, links, self._state, self._block
 
     @property
     def place(self) -> int:
@@ -52,6 +55,11 @@ class Matcher:
     def work(self) -> int:
         """The effort spent so far, roughly in match candidates examined."""
         return int(self._state[_WORK])
+
+    def start_block(self) -> None:
+        """Note that the next token is the first of its block."""
+        if self._is_libdeflate:
+            libdeflate.start_block(self._data, self.place, self._parameters.good, self._block)
 
     def skip(self, count: int) -> None:
         """Pass over the `count` bytes of a stored block, which has no tokens."""
@@ -197,6 +205,7 @@ def _run(
     heads: Array,
     links: Array,
     state: Array,
+    block: Array,
     tokens: Array,
     corrections: Array,
     most_work: int,
@@ -211,10 +220,16 @@ def _run(
     for number in range(len(tokens)):
         if at >= len(data) or state[_WORK] > most_work:
             return -1
-        other = _first_candidate(data, at, parameters.hash_bits, heads, links, state)
-        token = state[_PENDING] or _longest(data, at, other, 2, parameters, links, state)
+        is_libdeflate = parameters.hash_bits == libdeflate.HASH_BITS
+        if is_libdeflate:
+            token, work = libdeflate.predict(data, at, parameters, heads, links, block)
+            other = links[at & _RING] if at + 5 <= len(data) else 0
+            state[_WORK] += work
+        else:
+            other = _first_candidate(data, at, parameters.hash_bits, heads, links, state)
+            token = state[_PENDING] or _longest(data, at, other, 2, parameters, links, state)
         state[_PENDING] = 0
-        if 0 < token >> 16 < parameters.lazy:
+        if not is_libdeflate and 0 < token >> 16 < parameters.lazy:
             following = _first_candidate(data, at + 1, parameters.hash_bits, heads, links, state)
             state[_PENDING] = _longest(
                 data, at + 1, following, token >> 16, parameters, links, state
@@ -233,6 +248,7 @@ def _run(
                 return -1
             token, used = length << 16 | distance, used + 1
             state[_GAP] = state[_PENDING] = 0
+            libdeflate.drop_pending(block)
         elif not decodes and token != tokens[number]:
             length, rank, distance = tokens[number] >> 16, 0, tokens[number] & 65535
             if at + length > len(data):
@@ -244,9 +260,11 @@ def _run(
             corrections[used, 2], corrections[used, 3] = rank, distance * (rank == FAR)
             token, used = tokens[number], used + 1
             state[_GAP] = state[_PENDING] = 0
+            libdeflate.drop_pending(block)
         else:
             state[_GAP] += 1
         tokens[number] = token
+        block[libdeflate.LITERALS + data[at]] += not token
         at += max(token >> 16, 1)
         if token >> 16 > parameters.inserts:
             state[_INSERTED] = max(state[_INSERTED], at)

@@ -10,6 +10,7 @@ from itertools import islice
 
 import numpy as np
 
+from albumzip.codec.deflate import libdeflate
 from albumzip.codec.deflate.blocks import BlockHeader, read_tokens, write_tokens
 from albumzip.codec.deflate.matcher import EncoderParameters, Matcher
 from albumzip.photo.planes import Array
@@ -25,18 +26,26 @@ _LAZY = (
     *((128, 8, 128, 16), (16, 4, 16, 4), (32, 8, 32, 16)),
     *((256, 8, 128, 32), (1024, 32, 258, 128), (4096, 32, 258, 258)),
 )
+# libdeflate's levels, the usual ones first: the bound on the least length, chain, nice and lazy.
+_LIBDEFLATE = (
+    *((9, 35, 65, 1), (9, 100, 130, 1), (9, 600, 258, 2), (9, 300, 258, 2)),
+    *((9, 16, 30, 1), (9, 16, 30, 0), (7, 12, 14, 0), (5, 6, 10, 0)),
+)
 
 Block = tuple[BlockHeader, Array]
 
 
-def recipe_of(stream: bytes, data: bytes, window: int) -> list[bytes]:
+def recipe_of(
+    stream: bytes, data: bytes, window: int, parameters: EncoderParameters | None = None
+) -> list[bytes]:
     """The recipe of a deflate stream that inflates to `data`, as sections to compress apart.
 
     `window` is the window size that the encoder declared. `stream` has no zlib header or checksum.
-    Raises ValueError if it is malformed, or over a limit on blocks or work.
+    Without `parameters`, the best are searched for. Raises ValueError if the stream is malformed,
+    or over a limit on blocks or work.
     """
     values = np.frombuffer(data, np.uint8)
-    parameters = _best_parameters(stream, values, window)
+    parameters = parameters or _best_parameters(stream, values, window)
     matcher, headers, counts, found = (
         Matcher(values, parameters),
         [],
@@ -46,6 +55,7 @@ def recipe_of(stream: bytes, data: bytes, window: int) -> list[bytes]:
     for header, tokens in _blocks(stream, len(data)):
         headers.append(header.bits.to_bytes((header.size + 7) // 8, "little"))
         counts.append(len(tokens))
+        matcher.start_block()
         found.append(matcher.corrections(tokens, _most_work(values)))
         if not header.lengths:
             matcher.skip(header.stored)
@@ -58,6 +68,16 @@ _PLANES = [0, 1, 2, 3, 4, 5, 8, 12, 13]  # the bytes of a correction that are no
 SECTIONS = 2 + len(_PLANES)
 
 
+def parameters_of(recipe: list[bytes]) -> EncoderParameters:
+    """The encoder parameters in a recipe."""
+    return EncoderParameters(*_PARAMETERS.unpack_from(recipe[0]))
+
+
+def correction_count(recipe: list[bytes]) -> int:
+    """The number of tokens that a recipe's parameters predict wrongly."""
+    return len(recipe[-1])
+
+
 def stream_of(recipe: list[bytes], data: bytes, size: int) -> bytes:
     """Rebuild the deflate stream, of `size` bytes, from its recipe and its uncompressed data.
 
@@ -66,13 +86,10 @@ def stream_of(recipe: list[bytes], data: bytes, size: int) -> bytes:
     start, headers, *planes = recipe
     if len(start) <= _PARAMETERS.size or len(set(map(len, planes))) != 1:
         raise ValueError("its deflate recipe is cut off")
-    parameters, values = (
-        EncoderParameters(*_PARAMETERS.unpack_from(start)),
-        np.frombuffer(data, np.uint8),
-    )
+    parameters, values = parameters_of(recipe), np.frombuffer(data, np.uint8)
     counts = np.frombuffer(start, "<u4", offset=_PARAMETERS.size + 1)
     if (
-        parameters.hash_bits > 16
+        parameters.hash_bits > libdeflate.HASH_BITS
         or parameters.reach > 32768
         or len(counts) > _most_blocks(len(data))
     ):
@@ -87,6 +104,7 @@ def stream_of(recipe: list[bytes], data: bytes, size: int) -> bytes:
         bits = (header.bits << (at & 7)).to_bytes(((at & 7) + header.size + 7) // 8, "little")
         out[at >> 3 : (at >> 3) + len(bits)] |= np.frombuffer(bits, np.uint8)
         at += header.size
+        matcher.start_block()
         if header.lengths:
             tokens, used = matcher.tokens(min(count, _MOST_TOKENS), corrections, _most_work(values))
             corrections = corrections[used:]
@@ -146,6 +164,7 @@ def _best_parameters(stream: bytes, values: Array, window: int) -> EncoderParame
     for parameters in _candidates(window, int(lengths[lengths > 0].min(initial=6)), hash_bits):
         matcher, count = Matcher(values, parameters), 0
         for header, tokens in sample:
+            matcher.start_block()
             for at in range(0, len(tokens), 2000):
                 if count < least:
                     count += len(matcher.corrections(tokens[at : at + 2000], 1 << 62))
@@ -160,7 +179,7 @@ def _best_parameters(stream: bytes, values: Array, window: int) -> EncoderParame
 
 
 def _candidates(window: int, shortest: int, hash_bits: int) -> Iterator[EncoderParameters]:
-    """The encoder parameters to try: zlib's levels, and some near zlib-ng's and libdeflate's.
+    """The encoder parameters to try: zlib's and libdeflate's levels, and some near zlib-ng's.
 
     `window` is the declared window size, `shortest` the shortest match seen, and `hash_bits` the
     hash size to try first.
@@ -176,3 +195,6 @@ def _candidates(window: int, shortest: int, hash_bits: int) -> Iterator[EncoderP
         for chain, nice in () if bits else ((1, 258), (6, 16), (24, 32), (32, 32), (128, 128)):
             yield EncoderParameters(*common, chain, 8, nice, 0, 258)
             yield EncoderParameters(*common, chain, 8, nice, 0, 256)
+    for good in (512, 0):  # its early releases have no rule for short data
+        for least, chain, nice, lazy in _LIBDEFLATE:
+            yield EncoderParameters(libdeflate.HASH_BITS, 0, least, chain, good, nice, lazy, 258)

@@ -1,1 +1,1 @@
-"""PNG and TIFF files through lossless image codecs, as docs/raster.md defines it."""
+"""PNG, TIFF and RAW files through lossless image codecs, as docs/raster.md defines it."""

@@ -1,7 +1,7 @@
 """Sections: a list of byte strings in one blob, each compressed on its own."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import zstandard
 
@@ -23,7 +23,12 @@ def joined(sections: Iterable[bytes]) -> bytes:
 
 def split(data: bytes) -> list[bytes]:
     """The sections that `joined` was given. Raises ValueError for bad or oversized data."""
-    sections, at, room = [], 0, 2 * MAX_RASTER_BYTES
+    return list(each(data))
+
+
+def each(data: bytes) -> Iterator[bytes]:
+    """Yield the sections one by one, as `split` returns them."""
+    at, room = 0, 2 * MAX_RASTER_BYTES
     try:
         while at < len(data):
             is_compressed, length = _START.unpack_from(data, at)
@@ -34,7 +39,6 @@ def split(data: bytes) -> list[bytes]:
                 if not 0 <= size <= room:
                     raise ValueError("a section is over the limit")
                 section, room = zstandard.decompress(section), room - size
-            sections.append(section)
+            yield section
     except (struct.error, zstandard.ZstdError) as error:
         raise ValueError("its sections are malformed") from error
-    return sections

@@ -8,8 +8,9 @@ from albumzip.errors import BrokenJpegError, UnsuitableError
 from albumzip.limits import MAX_HEVC_PIXELS, MAX_HEVC_SIDE, MIN_LEARNED_BYTES
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Job, Outcome, Study
-from albumzip.photo import png, tiff
+from albumzip.photo import png
 from albumzip.photo.kinds import is_heic
+from albumzip.photo.pages import has_pages
 from albumzip.photo.parsed import Parsed
 from albumzip.settings import Effort, Settings, Strategy
 
@@ -87,9 +88,9 @@ def suits_heic(file: Parsed, settings: Settings) -> bool:
 
 
 def suits_raster(file: Parsed, settings: Settings) -> bool:
-    """Whether the file is a PNG or a mostly uncompressed TIFF, and not tiny."""
+    """Whether the file is a PNG, or a TIFF or RAW with samples to take out, and not tiny."""
     data = file.data
-    return len(data) > _FEW_BYTES and (data.startswith(png.MAGIC) or tiff.is_mostly_samples(data))
+    return len(data) > _FEW_BYTES and (data.startswith(png.MAGIC) or has_pages(data))
 
 
 # Routes that usually give the smaller result come first.

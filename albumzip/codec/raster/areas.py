@@ -1,0 +1,136 @@
+"""Gathering the strips of a file into areas of bounded size, and choosing the sheets of each."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from albumzip.codec.raster import sheets, strips
+from albumzip.codec.raster.codings import Run, RunFormat, StripReader, roughness
+from albumzip.codec.raster.sheets import Shape
+from albumzip.limits import MAX_BLOB_SAMPLES, MAX_STRIP_SAMPLES, MAX_STRIPS
+from albumzip.photo.pages import Page, Strip
+from albumzip.photo.planes import Array
+
+_USUAL_SAMPLES = 1 << 23  # of an area, and of a sheet; JPEG XL needs many bytes for each
+_MOST_PLANAR = 1 << 25  # samples of planes that are coded together, since they cannot be cut
+_FEWEST_BYTES = 256  # of a page that is worth an area
+_BAND = 24  # rows; a multiple of the period of any usual mosaic
+_MOST_PHOTO_EFFORT = 4  # JPEG XL's on anything but a mosaic; a higher one gains little for its time
+
+
+def coded_areas(data: bytes, pages: Sequence[Page], effort: int) -> Iterator[strips.CodedArea]:
+    """Yield the areas that take fewer bytes than their runs do, up to the limits of a blob.
+
+    `effort` is JPEG XL's on a mosaic. A strip that cannot be rebuilt is left out.
+    """
+    samples, count = MAX_BLOB_SAMPLES, MAX_STRIPS
+    for page in pages:
+        if sum(strip.length for strip in page.strips) < _FEWEST_BYTES:
+            continue
+        reader = StripReader(data, page)
+        for planes in _batches(reader, page):
+            runs = [run for plane in planes for run in plane]
+            samples, count = samples - _size(runs), count - len(runs)
+            if samples < 0 or count < 0:
+                return
+            with suppress(ValueError):  # the image codec refuses a sheet
+                area = _coded(page, reader.form, planes, effort)
+                if len(area.stored) < sum(run.length for run in runs):
+                    yield area
+
+
+def _size(runs: Sequence[Run]) -> int:
+    return sum(run.samples.size for run in runs)
+
+
+def _batches(reader: StripReader, page: Page) -> Iterator[list[list[Run]]]:
+    """Yield the runs of each area by plane. All planes of an area have equally many samples."""
+    by_plane: dict[int, list[Strip]] = defaultdict(list)
+    for strip in page.strips:
+        by_plane[strip.plane].append(strip)
+    planes = list(by_plane.values())
+    largest = len(planes) * page.width * max(strip.rows for strip in page.strips)
+    if not 1 < len(planes) <= 4 or len(set(map(len, planes))) > 1 or largest > _MOST_PLANAR:
+        planes = [list(page.strips)]
+    batch: list[list[Run]] = [[] for _ in planes]
+    size = failures = 0
+    for layer in zip(*planes, strict=True):
+        found = [_sound_runs(reader, strip) for strip in layer]
+        sizes = [_size(runs) for runs in found]
+        if not sizes[0] or len(set(sizes)) > 1 or sum(sizes) > MAX_STRIP_SAMPLES:
+            if (failures := failures + 1) > 16 + len(planes[0]) // 2:
+                break
+            continue
+        if size and size + sum(sizes) > _USUAL_SAMPLES:
+            yield batch
+            batch, size = [[] for _ in planes], 0
+        for plane, runs in zip(batch, found, strict=True):
+            plane += runs
+        size += sum(sizes)
+    if size:
+        yield batch
+
+
+def _sound_runs(reader: StripReader, strip: Strip) -> list[Run]:
+    """The runs of a strip, up to the first that cannot be rebuilt."""
+    runs = []
+    with suppress(ValueError):
+        for run in reader.runs(strip):
+            runs.append(run)
+    return runs
+
+
+def _coded(page: Page, form: RunFormat, planes: list[list[Run]], effort: int) -> strips.CodedArea:
+    """Code the runs of one area."""
+    runs = [run for plane in planes for run in plane]
+    flat = [run.samples.reshape(-1) for run in runs]
+    samples, coded = flat[0] if len(flat) == 1 else np.concatenate(flat), []
+    for shape in _shapes(page, form, runs[0], samples, len(planes)):
+        count = shape.height * shape.width * shape.channels
+        most = effort if shape.down > 1 else _MOST_PHOTO_EFFORT
+        coded += sheets.encode(samples[:count], shape, min(effort, most))
+        samples = samples[count:]
+    if len(coded) > sheets.SECTIONS * strips.MOST_SHEETS:
+        raise ValueError("an area has too many sheets")
+    return strips.coded_area(form, runs, coded)
+
+
+def _shapes(page: Page, form: RunFormat, run: Run, samples: Array, planes: int) -> Iterator[Shape]:
+    """Yield the shapes of the sheets that hold an area's samples. `run` is its first run.
+
+    The rows of a JPEG need not be those of its image. A CR2's samples fill one slice after another.
+    """
+    total, width = len(samples), form.width or page.width
+    channels = run.group if run.lumas > 1 else page.channels if page.bits >= 4 else 1
+    if not width or total % (width * planes) or width % channels:
+        width = run.samples.shape[1]
+    if planes > 1 and not total % (width * planes):
+        yield Shape(total // width // planes, width, planes, is_planar=True)
+        return
+    widths = page.slices if page.slices and not total % sum(page.slices) else (width,)
+    height, at = total // sum(widths), 0
+    if total % sum(widths):
+        raise ValueError("its strips differ in width")
+    for width in widths:
+        block, at = samples[at : at + height * width].reshape(height, width), at + height * width
+        period = _period(page, block) if channels == 1 else 1
+        bands = -(-block.size // _USUAL_SAMPLES)
+        step = -(-height // bands)
+        step += -step % _BAND if step > _BAND else 0
+        for top in range(0, height, step):
+            rows = min(step, height - top)
+            if channels > 4 or width % channels:
+                yield Shape(rows, width, across=min(channels, width))
+            else:
+                columns = width // channels
+                yield Shape(rows, columns, channels, False, min(period, rows), min(period, columns))
+
+
+def _period(page: Page, block: Array) -> int:
+    """The period of the mosaic in rows of one channel, or 1. Not every RAW file declares one."""
+    if page.period > 1 or page.bits in range(2, 9):
+        return page.period
+    is_mosaic = roughness(block, 2) < roughness(block, 1) or page.slices
+    return 2 if is_mosaic and block.max() > 255 else 1

@@ -1,0 +1,59 @@
+"""Expands `strips` blobs, as raster.md defines them."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from . import programs
+from .pixels import Array
+from .raster import sections_of, uint32s
+from .strip_codings import RECIPE_PARTS, run_bytes
+
+
+def expand(blob: bytes) -> bytes:
+    """Returns the TIFF or RAW file that a blob holds."""
+    rest, places, *areas = sections_of(blob)
+    runs, end = [], 0
+    for (distance, length), run in zip(struct.iter_unpack("<iI", places), runs_of(iter(areas))):
+        runs.append((end + distance, run[:length]))
+        end += distance + length
+    file, used = bytearray(), 0
+    for start, run in sorted(runs):
+        gap = start - len(file)
+        file += rest[used : used + gap] + run
+        used += gap
+    return bytes(file + rest[used:])
+
+
+def runs_of(sections: Iterator[bytes]) -> Iterator[bytes]:
+    """Yields the bytes that each run's coding gives, from the sections of the areas."""
+    for section in sections:
+        numbers = uint32s(section)
+        form, (run_count, sheet_count), table = numbers[:6], numbers[6:8], numbers[8:]
+        parts = list(islice(sections, RECIPE_PARTS[form[0]]))
+        samples = np.concatenate([sheet_samples(*islice(sections, 3)) for _ in range(sheet_count)])
+        used = [0] * len(parts)
+        for run in range(run_count):
+            count, *lengths = table[run::run_count]
+            recipe = [part[at : at + length] for part, at, length in zip(parts, used, lengths)]
+            used = [at + length for at, length in zip(used, lengths)]
+            yield run_bytes(form, samples[:count].astype(np.int32), recipe)
+            samples = samples[count:]
+
+
+def sheet_samples(numbers: bytes, levels: bytes, image: bytes) -> Array:
+    """Returns the samples of a sheet, in the order in which the runs take them."""
+    height, width, channels, is_planar, down, across, _ = uint32s(numbers)
+    planes = np.split(programs.image_samples(image, channels), down * across)
+    rows, columns, _ = planes[0].shape
+    pixels = np.zeros((rows * down, columns * across, channels), np.uint16)
+    for number, plane in enumerate(planes):
+        pixels[number // across :: down, number % across :: across] = plane
+    pixels = pixels[:height, :width]
+    if levels:
+        pixels = np.flatnonzero(np.unpackbits(np.frombuffer(levels, np.uint8)))[pixels]
+    return (pixels.transpose(2, 0, 1) if is_planar else pixels).astype(np.uint16).ravel()
