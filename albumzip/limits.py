@@ -14,6 +14,10 @@ MAX_REFERENCES = 64  # contents in a chain, each of which depends on the next
 MIN_LEARNED_BYTES = 12_000  # of an image; a smaller one goes to JPEG XL
 LEAST_GAIN = 0.02  # of a photo's size; for less, a parent is not worth its time and its risk
 MAX_RASTER_BYTES = 256 << 20  # of the samples of a PNG or TIFF that is decoded
+MAX_WHOLE_TIFF_BYTES = 128 << 20  # of a TIFF or RAW file that is coded in one piece
+MAX_STRIPS = 1 << 17  # strips, tiles and restart intervals that are coded in one file
+MAX_STRIP_SAMPLES = 1 << 27  # in one strip or tile
+MAX_BLOB_SAMPLES = 1 << 30  # in all the strips of one blob
 MAX_EXACT_DEPTH = 3  # ancestors in the learned coder; each takes as long as the photo to decode
 LOSSY_SHARE = 0.9  # of the exact size; a larger lossy coding saves too little to be worth it
 

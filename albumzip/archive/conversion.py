@@ -102,7 +102,7 @@ def _is_whole_file(record: ContentRecord, data: StreamRecord, manifest: Manifest
 
     A parent that has lost its metadata looks like a whole file, but is shorter than the file.
     """
-    if record.is_patch or (record.lossy and record.lossy.heic):
+    if record.is_patch or (record.lossy and record.lossy.is_whole_file):
         return True
     if record.metadata or record.lossy or record.parent_key:
         return False

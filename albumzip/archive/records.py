@@ -93,7 +93,7 @@ class LossyRecord(Record, frozen=True):
     rendered_size: BlobSize = 0
     restored_size: BlobSize = 0  # 0 where it depends on the JPEG library
     steps: Annotated[bytes, Meta(max_length=128)] = b""  # the tables of the JPEG from a picture
-    heic: bool = False  # whether `data` is the whole restored file, and not a JPEG's image
+    is_whole_file: bool = field(default=False, name="heic")  # or else `data` is a JPEG's image
     clip: ClipRecord | None = None
 
     @property

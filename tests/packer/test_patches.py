@@ -122,3 +122,18 @@ def test_a_damaged_base_is_not_built_on(library):
     pack.write_bytes(data)
     library.pack({"a.png": png(2)})
     assert library.archive.read("a.png") == png(2)
+
+
+def test_a_large_scan_is_coded_in_parts_that_outlast_new_tags(library, monkeypatch):
+    for module in ("disk.scan", "packer.intake.cuts"):
+        monkeypatch.setattr(f"albumzip.{module}.MAX_WHOLE_TIFF_BYTES", 20_000)
+    monkeypatch.setattr("albumzip.disk.scan.PART_BYTES", 20_000)
+    monkeypatch.setattr("albumzip.photo.parts.USUAL_PART", 20_000)
+    scans = [
+        photos.saved(photos.scene(), "TIFF", compression="tiff_lzw", strip_size=4000, artist=name)
+        for name in ("a", "a longer name")
+    ]
+    first = added_bytes(library.pack({"a.tif": scans[0]}, parity=0))
+    assert first < 0.7 * len(scans[0]) and library.archive.files()[0].coder is None
+    assert added_bytes(library.pack({"a.tif": scans[1]})) < 0.05 * first
+    assert library.extracted() == {"a.tif": scans[1]}

@@ -17,7 +17,9 @@ def added_share(file: Path, scratch: Path, lossy: bool) -> float:
     copy = Path(shutil.copyfile(file, source / file.name))
     assert albumzip.pack(source, archive, lossy_heic=lossy, lossy_clips=lossy).ok
     before = size_of(archive / "packs")
-    subprocess.run(["exiftool", "-q", "-m", "-overwrite_original", "-XMP:Rating=4", copy], check=True)
+    subprocess.run(
+        ["exiftool", "-q", "-m", "-overwrite_original", "-XMP:Rating=4", copy], check=True
+    )
     report = albumzip.pack(source, archive)
     assert report.ok and report.files == 1 and not report.warnings, report
     opened = albumzip.open_archive(archive)
@@ -34,7 +36,10 @@ def main() -> None:
     for file in args.files:
         with tempfile.TemporaryDirectory() as scratch:
             share = added_share(file, Path(scratch), args.lossy)
-        print(f"{file.name}: {file.stat().st_size / 1e6:.1f} MB, a rating adds {share:.2%}", flush=True)
+        print(
+            f"{file.name}: {file.stat().st_size / 1e6:.1f} MB, a rating adds {share:.2%}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from albumzip.packer.coding.progress import BatchProgress
 from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Outcome
-from albumzip.packer.routes.table import code_files
+from albumzip.packer.routes.table import code_files, code_parts
 from albumzip.reports import Meter
 from albumzip.settings import Settings
 from albumzip.workers.overlap import overlapped
@@ -174,7 +174,7 @@ def _code_unrelated(
         """Submit one bundle of small files, or of parts, to a worker."""
         data = [item.data for item in bundle]
         if bundle[0].is_part:
-            return workers.submit(exact.code_parts, data)
+            return workers.submit(code_parts, data, [item.layout for item in bundle], settings)
         return workers.submit(code_files, data, settings)
 
     for bundle, future in [(bundle, start(bundle)) for bundle in _bundles(items)]:

@@ -214,7 +214,7 @@ def _is_retyped(old: bytes, new: bytes) -> bool:
 def _has_lossy_original(new: ComparedFile, stored: StoredContent) -> bool:
     """Whether a file has the image data and the clip that a lossy HEIC or clip was made from."""
     lossy = stored.content.lossy
-    if not lossy or not (lossy.heic or lossy.clip) or not new.is_in_memory:
+    if not lossy or not (lossy.is_whole_file or lossy.clip) or not new.is_in_memory:
         return False
     image = new.parsed.image or image_digest(new.start)
     same_clip = not lossy.clip or clip_digest(new.start) == lossy.clip.source
@@ -484,7 +484,7 @@ class _MediaComparison:
         lossy, size = self.stored.content.lossy, _image_size(self.new)
         if not lossy or not size:
             return False
-        if not lossy.heic:
+        if not lossy.is_whole_file:
             return size == self._original_image_size
         # Coding a HEIC rewrites its decoder's parameters and its table of places too.
         slack = 256 + 16 * len(MainImage.read(self.old.start, to_view=True).items.places)

@@ -142,9 +142,10 @@ class Intake:
 
         `advance` gets the number of bytes that need no coding.
         """
-        if found.size in self._sizes_in_parts:  # it may be stored, but with other cuts
+        if found.size in self._large_sizes:  # it may be stored, but with other cuts
             sha256, start = scan.hashed(found)
-            if sha256 in self._claimed or self._already_stored.has(sha256):
+            is_stored = sha256 in self._claimed or self._already_stored.has(sha256)
+            if is_stored and not may_be_lossy_still(start, self._settings):  # or a rule may apply
                 advance(found.size)
                 yield from self._entry_only(found, sha256, start)
                 return
@@ -157,14 +158,14 @@ class Intake:
             parts.append(part := hashlib.sha256(data).hexdigest())
             if self._claim(part, exactly=True):
                 base = self._bases.loaded(cut.old, part) if cut.old else None
-                yield WorkItem(found.path, part, data, base=base)
+                yield WorkItem(found.path, part, data, base=base, layout=cut.layout)
             else:
                 advance(len(data))
         sha256 = whole.hexdigest()
         if not parts:
             yield from self._in_one_piece(found, sha256, start, advance)
         elif self._claim(sha256):
-            self._sizes_in_parts.add(found.size)
+            self._large_sizes.add(found.size)
             entry, _ = self.entries.add(found, sha256, start)
             yield WorkItem(found.path, sha256, parts=tuple(parts), entry=entry, is_new=True)
         else:
@@ -230,10 +231,10 @@ class Intake:
             )
 
     @cached_property
-    def _sizes_in_parts(self) -> set[int]:
-        """The sizes of the files that are stored in parts, also by this run."""
+    def _large_sizes(self) -> set[int]:
+        """The sizes of the stored files that are longer than a part, also those of this run."""
         contents = (each[0].content for each in self._catalog.contents.values())
-        return {content.size for content in contents if content.parts}
+        return {content.size for content in contents if content.size > scan.PART_BYTES}
 
     def _entry_only(
         self, found: Found, sha256: str | None, start: bytes | None = None

@@ -6,6 +6,7 @@ from albumzip.archive.reasons import Reason
 from albumzip.archive.records import ClipRecord, Entry
 from albumzip.packer.intake.duplicates import ImageOwner
 from albumzip.packer.routes.reuse import Base
+from albumzip.photo.parts import PartLayout
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class WorkItem:
     image_digest: str | None = None
     exact_reason: Reason | None = None  # why it keeps its bytes although the run is lossy
     base: Base | None = None  # a stored file that may have most of its data
+    layout: PartLayout | None = None  # of the strips in a part of a TIFF or RAW file
     shrinks_clip: bool = False  # whether its clip is to be coded again
     clip: ClipRecord | None = None  # once that is done; `data` then has the new clip
 

@@ -1,6 +1,5 @@
 """The route that suits every file: its bytes as they are."""
 
-from collections.abc import Sequence
 
 from msgspec.structs import replace
 
@@ -75,11 +74,6 @@ def code_bytes(data: bytes, reason: Reason | None = None) -> Loaded:
     return WholeFile(
         exact.pack(Parsed.of(data)), sha256=sha256(data), size=len(data), reason=reason
     )
-
-
-def code_parts(parts: Sequence[bytes]) -> list[Outcome]:
-    """Store each part of a large file exactly. No other route can read a part."""
-    return [Outcome(code_bytes(data)) for data in parts]
 
 
 def code_safely(data: bytes, reason: Reason) -> Loaded:

@@ -114,7 +114,7 @@ def record_of_clip(result: bytes, clip: ClipRecord) -> LossyRecord:
         digest=check,
         restored=check,
         restored_size=len(result),
-        heic=True,
+        is_whole_file=True,
         clip=replace(clip, is_alone=True),
     )
 

@@ -240,7 +240,9 @@ def _require_lossy(item: GalleryItem) -> None:
 
 
 def _is_lossy_jpeg(item: GalleryItem) -> bool:
-    return bool(item.stored and item.stored.content.lossy and not item.stored.content.lossy.heic)
+    return bool(
+        item.stored and item.stored.content.lossy and not item.stored.content.lossy.is_whole_file
+    )
 
 
 def _with_clips(items: list[GalleryItem]) -> list[GalleryItem]:
