@@ -115,7 +115,10 @@ def _tags(data: bytes) -> dict[int, Any]:
         with suppress(Exception):
             exif = Image.Exif()
             if b"+" in tiff[:4]:  # a BigTIFF, whose header is longer
-                exif.load_from_fp(io.BytesIO(tiff))
+                is_little = tiff[:2] == b"II"
+                exif.bigtiff, exif.endian = True, "<" if is_little else ">"
+                first = int.from_bytes(tiff[8:16], "little" if is_little else "big")
+                exif.load_from_fp(io.BytesIO(tiff), first)
             else:  # some RAW formats have their own magic number
                 exif.load(b"II*\0" + tiff[4:] if tiff[:2] == b"II" else b"MM\0*" + tiff[4:])
             tags.update(exif)

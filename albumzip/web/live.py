@@ -13,6 +13,7 @@ from albumzip.archive.hashing import sha256
 from albumzip.archive.reader import FileReader
 from albumzip.disk.companions import shot_name
 from albumzip.errors import AlbumzipError
+from albumzip.photo import movie
 from albumzip.photo.capture import clock, quicktime
 from albumzip.photo.capture.window import Window
 from albumzip.photo.kinds import kind_of, suffix_of
@@ -80,9 +81,9 @@ def _is_live_photo(still: GalleryItem, clip: GalleryItem, data: bytes) -> bool:
     """
     if not 0 < quicktime.duration(Window.of(data)) <= _LONGEST_CLIP:
         return False
-    identifier = quicktime.content_identifier(Window.of(data))
+    identifier = movie.content_identifier(data)
     start = still.stored.leading_bytes() if still.stored else b""
-    if identifier and identifier in start:  # in the maker note
+    if identifier and identifier.encode() in start:  # in the maker note
         return True
     times = (
         clock.first(still.entry.capture_time, dates.capture_time(start)),

@@ -20,6 +20,7 @@ _LONGEST = 10  # seconds; the rest is cut off
 _MOST_FRAMES, _MOST_PACKETS = 600, 5000
 _MOST_PIXELS = 4096 * 3072
 _TICK = Fraction(1, 90_000)
+_SCALING = "bicubic+accurate_rnd+full_chroma_int"  # by default, a change of matrix darkens
 _BT709, _LIMITED_RANGE = 1, 1
 
 
@@ -91,7 +92,7 @@ def _scaler(frame: av.VideoFrame) -> Graph:
     scale = min(_SIDE / max(frame.width, frame.height), 1)
     width, height = (max(round(side * scale / 2), 1) * 2 for side in (frame.width, frame.height))
     filters = [
-        ("scale", f"{width}:{height}:out_range=tv:out_color_matrix=bt709"),
+        ("scale", f"{width}:{height}:out_range=tv:out_color_matrix=bt709:flags={_SCALING}"),
         ("format", "yuv420p"),
     ]
     # The display matrix may mirror as well as turn, as it does for a front camera.

@@ -23,7 +23,7 @@ def time_of(file: Window) -> int | None:
     """The best time in a movie. The header's comes late, as it has no zone and editors reset it."""
     movie = box(file, b"moov")
     user_data = box(movie, b"udta")
-    tags = _all_tags(movie)
+    tags = dict(_tags(box(movie, b"meta"))) | dict(_tags(box(user_data, b"meta")))
     for kind, body in boxes(user_data):
         if kind in _DATE_TAGS:
             tags[kind] = _user_text(body.read(0, 200))
@@ -50,16 +50,6 @@ def duration(file: Window) -> float:
     at, size = (20, 8) if header.number(0, 1) else (12, 4)
     scale = header.number(at, 4)
     return header.number(at + 4, size) / scale if scale else 0
-
-
-def content_identifier(file: Window) -> bytes:
-    """The identifier that ties a Live Photo's movie to its still, or nothing."""
-    return _all_tags(box(file, b"moov")).get(b"com.apple.quicktime.content.identifier", b"")
-
-
-def _all_tags(movie: Window) -> dict[bytes, bytes]:
-    """The tags of a movie, from where Apple puts them and from where FFmpeg does."""
-    return dict(_tags(box(movie, b"meta"))) | dict(_tags(box(movie, b"udta", b"meta")))
 
 
 def _is_unset(time: int) -> bool:
