@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 
 from albumzip.errors import AlbumzipError
@@ -39,3 +40,8 @@ def size(count: float) -> str:
             return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
         count /= 1000
     return f"{count:.2f} TB"
+
+
+def first_of(names: Sequence[str]) -> str:
+    """The first of some names, with how many more there are, such as "a.jpg and 2 more"."""
+    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")

@@ -34,6 +34,11 @@ class Version:
         """The line that an edit of this version continues."""
         return self.lines[-1] if self.lines else self.entry.line
 
+    @property
+    def was_offloaded(self) -> bool:
+        """Whether `offload` has taken the file from some source, even if another still has it."""
+        return any(entry.offloaded for entry in self.entries)
+
     def had_size_and_date(self, size: int, mtime_ns: int) -> bool:
         """Whether any of the version's entries has this size and modification time."""
         return any((entry.size, entry.mtime_ns) == (size, mtime_ns) for entry in self.entries)

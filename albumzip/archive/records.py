@@ -136,7 +136,7 @@ class Entry(Record, frozen=True):
     link: str | None = None
     ctime_ns: Time = 0
     continues: Count | None = None  # the line of an earlier entry, which this one supersedes
-    capture_time: Moment | None = field(default=None, name="taken")  # from EXIF
+    capture_time: Moment | None = field(default=None, name="taken")
     worse_than: Count | None = None  # the line of a better copy, which keeps the plain name
     base: Tick | None = None  # of the entry that this one supersedes
     offloaded: bool = False  # whether it was stored in order to be deleted from its source

@@ -1,5 +1,6 @@
 """The archive's folder: finding packs, locking, and adding a pack so that a crash is harmless."""
 
+import errno
 import os
 import shutil
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ _PACKS, _MARKER = "packs", "albumzip"
 _INCOMING, _ARRIVED = "incoming", "arrived"
 MENDING = "mending-"  # starts the name of a folder that par2 works in
 _PARITY = ".par2"
+_FULL = ". remove, compact and offload can free space, but need about 1 MB to start with"
 
 
 def parity_path(pack: Path) -> Path:
@@ -193,7 +195,8 @@ class Store:
         try:
             yield
         except OSError as error:
-            raise AlbumzipError(f"{self.root}: {cause(error)}") from error
+            advice = _FULL if error.errno == errno.ENOSPC else ""
+            raise AlbumzipError(f"{self.root}: {cause(error)}{advice}") from error
 
 
 def _read_back(path: Path) -> Pack:

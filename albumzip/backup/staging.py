@@ -10,7 +10,7 @@ from pathlib import Path
 from albumzip.archive.store import Store
 from albumzip.archive.writer import Writer, writing
 from albumzip.backup.index import write_index
-from albumzip.disk import scan
+from albumzip.disk import note, scan
 from albumzip.disk.excludes import Excludes
 from albumzip.errors import AlbumzipError
 from albumzip.folders import user_folder
@@ -58,6 +58,9 @@ def stage(
     with suppress(OSError):  # opening the archive will say what is wrong
         root.mkdir(0o700, parents=True)  # it holds the photos unencrypted
     report = PackReport(archive=root)
+    if note.has_note(source):
+        message = f'files were offloaded from it; back up the archive that "{note.NAME}" names too'
+        report.warnings.append(Problem(str(source), message))
     with writing(Store.open_or_create(root), report) as writer:
         request = replace(request, once=True, parity=writer.percent, keeps_replaced=bool(archive))
         tick = add_source(

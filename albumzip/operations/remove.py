@@ -12,6 +12,7 @@ from albumzip.archive.records import Removal
 from albumzip.archive.writer import Writer
 from albumzip.errors import AlbumzipError
 from albumzip.reports import Problem
+from albumzip.text import first_of
 
 _MOST_NAMED = 3
 
@@ -56,9 +57,7 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
                     patched.add(need.key)
             for key in _ancestors(catalog, best):
                 children[key].append(version)
-    if offloaded := [version for version in versions if version.entry.offloaded]:
-        message = f"it was offloaded, so no original is left ({len(offloaded):,} such files)"
-        yield Problem(offloaded[0].path, message)
+    yield from without_originals(versions)
     for path, count in Counter(v.path for v in versions if v in catalog.in_view(v.path)).items():
         if count > 1:
             yield Problem(path, f"{count} different files have this name, and all are removed")
@@ -81,6 +80,12 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
                 f"coded from it are removed too: {_listed(others, version)}"
             )
             yield Problem(version.path, message)
+
+
+def without_originals(versions: Iterable[Version]) -> Iterator[Problem]:
+    """One warning, if any of these versions that are to go was offloaded."""
+    if paths := [each.path for each in versions if each.was_offloaded and each.entry.content]:
+        yield Problem(first_of(paths), "offloaded, so no original is left")
 
 
 def identities(stored: StoredContent) -> set[str]:

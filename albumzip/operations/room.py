@@ -10,12 +10,13 @@ from typing import NamedTuple
 from albumzip.archive.catalog import Catalog
 from albumzip.codec import exact
 from albumzip.disk.room import free_bytes, require_room
-from albumzip.disk.scan import Found
+from albumzip.disk.scan import Found, hashed
 from albumzip.photo.kinds import kind_of
 from albumzip.settings import DEFAULT_QUALITY, Settings
 from albumzip.text import size
 
 _LOG = logging.getLogger("albumzip")
+_COMPARED = 3
 _SAMPLED_FILES, _SAMPLE_BYTES = 16, 1 << 17  # of each kind
 
 
@@ -30,19 +31,35 @@ class Guess(NamedTuple):
 _EXACT = {
     "JPEG": Guess(0.45, 0.75),
     "PNG": Guess(0.2, 0.6),
-    "TIFF": Guess(0.2, 0.7),
-    "RAW": Guess(0.5, 0.95),
+    "TIFF": Guess(0.2, 0.6),
+    "RAW": Guess(0.4, 0.75),
 }
 _LOSSY = {"JPEG": Guess(0.1, 0.35), "HEIC": Guess(0.15, 0.5)}  # at the default quality
 _OTHER = Guess(0.85, 1)
+_LEAST_CLIP = 0.08
 _POINTS_TO_DOUBLE = 10  # of quality
 
 
 def new_to(catalog: Catalog, files: Sequence[Found]) -> list[Found]:
-    """The files that cannot be edits or copies of stored files, or copies of each other."""
-    sizes = {entry.size for entry in catalog.entries}
-    unknown = (f for f in files if f.size not in sizes and f.path not in catalog.history)
-    return list({found.size: found for found in unknown}.values())
+    """The files that seem to be no edits or copies of stored files, or copies of each other.
+
+    Some cameras give all files one size, so where many share a size, a few of them are compared.
+    """
+    sizes, by_size = {entry.size for entry in catalog.entries}, defaultdict(list)
+    for found in files:
+        if found.path not in catalog.history:
+            by_size[found.size].append(found)
+    new: list[Found] = []
+    for length, group in by_size.items():
+        if len(group) <= _COMPARED:
+            new += [] if length in sizes else group[:1]
+            continue
+        hashes = []
+        with suppress(OSError):
+            hashes = [hashed(found)[0] for found in group[:_COMPARED]]
+        if catalog.contents.keys().isdisjoint(hashes):
+            new += group if len(set(hashes)) == _COMPARED else group[:1]
+    return new
 
 
 def guess_size(files: Sequence[Found], settings: Settings) -> Guess:
@@ -73,6 +90,8 @@ def check_room(
 
 def _shares(kind: str, settings: Settings) -> Guess:
     exactly = _EXACT.get(kind, _OTHER)
+    if settings.lossy_clips and kind in ("video", "HEIC"):  # any of them may be, or have, a clip
+        exactly = Guess(_LEAST_CLIP, exactly.usual)
     if settings.exact or kind not in _LOSSY or (kind == "HEIC" and not settings.lossy_heic):
         return exactly
     scale = 2 ** ((settings.quality - DEFAULT_QUALITY) / _POINTS_TO_DOUBLE)

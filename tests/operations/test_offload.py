@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import albumzip
 from albumzip.disk import note
 from albumzip.disk.companions import shot_name
+from albumzip.folders import user_folder
 from albumzip.operations.offload import rounds
 from tests import photos
 from tests.photos import read_tree, write_tree
@@ -109,6 +110,7 @@ def test_offloaded_files_stay_in_later_snapshots(library):
 
 def test_a_new_file_never_hides_an_offloaded_one(library):
     offload(library, {"IMG_1.xmp": b"of the first card"})
+    library.pack({"IMG_1.xmp": b"of the first card"})
     offload(library, {"IMG_1.xmp": b"of the second card"})
     assert set(library.extracted().values()) == {b"of the first card", b"of the second card"}
 
@@ -214,6 +216,7 @@ def test_refusals(library, tmp_path, monkeypatch):
         ({"copies": [tmp_path / "unrelated"]}, "another archive"),
         ({"copies": [library.source]}, "its own source"),
         ({"exact_for": [str(library.source / "a")]}, "matches no file"),
+        ({"copies": [user_folder("cache") / "staging"]}, "albumzip's cache"),
         ({"until": "yesterday"}, "not a date"),
     ):
         with pytest.raises(albumzip.AlbumzipError, match=message):
@@ -235,6 +238,7 @@ def test_a_removal_is_left_to_sync(library):
     copy = library.root / "copy"
     offload(library, {"a": b"1"}, copies=[copy])
     library.archive.remove(["a"])
+    assert "no original" in library.archive.sync(copy, dry_run=True).warnings[0].message
     with pytest.raises(albumzip.AlbumzipError, match="run albumzip sync first"):
         offload(library, {"b": b"2"}, copies=[copy])
     assert albumzip.open_archive(copy).read("a") == b"1" and left(library) == {"b": b"2"}
@@ -458,5 +462,5 @@ def test_pack_says_at_once_that_there_is_no_room(library, monkeypatch):
     assert library.pack({"copy": noise(300_000), "compressible": bytes(900_000)}).ok
     packs = library.packs
     with pytest.raises(albumzip.AlbumzipError, match=r"at least .* kB is needed.*albumzip offload"):
-        library.pack({"video.mov": noise(400_000, 1)})
-    assert library.packs == packs and library.pack(dry_run=True).would_add == ["video.mov"]
+        library.pack({f"{n}.mov": noise(90_000, n + 1) for n in range(4)})
+    assert library.packs == packs and len(library.pack(dry_run=True).would_add) == 4

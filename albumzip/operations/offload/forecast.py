@@ -12,6 +12,7 @@ from albumzip.operations.offload.places import Places
 from albumzip.operations.offload.survey import Survey
 from albumzip.operations.room import guess_size
 from albumzip.packer.intake import remembered
+from albumzip.packer.intake.already_stored import AlreadyStored
 from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.routes.table import may_be_lossy_still
 from albumzip.photo.clips import clip_of
@@ -20,6 +21,7 @@ from albumzip.photo.movie import starts_like_movie
 from albumzip.reports import OffloadReport, Problem
 from albumzip.settings import Request
 from albumzip.system import has_user_attributes
+from albumzip.text import first_of
 
 _KIND_BYTES = 4096  # at the start of a file, which tell its kind
 _RATED_BYTES = 1 << 18  # at the start of a photo, in which the plan seeks its rating
@@ -30,7 +32,8 @@ def forecast(
 ) -> None:
     """Fill a report with what a run on this survey is expected to do, and with the warnings."""
     files = survey.files
-    new = [found for found in files if not _stored(found, catalog)]
+    suffices = AlreadyStored(catalog, request.settings).suffices
+    new = [found for found in files if not (s := _stored(found, catalog)) or not suffices(s)]
     report.settings = describe_settings(remembered.recorded(request))
     report.deleted, report.kept = [found.path for found in files], survey.kept
     report.deleted_bytes = sum(found.size for found in files)
@@ -39,18 +42,19 @@ def forecast(
     growth = guess_size(new, request.settings).usual
     report.freed_bytes = places.net_gain(report.deleted_bytes, growth)
     report.warnings += filter(None, (*places.warnings(), unpack_hint(places.source, files)))
+    if files and not report.freed_bytes and growth:
+        message = "this frees no space, as the archive shares its drive; put that on another"
+        report.warnings.append(Problem(str(places.source), message))
     latest = ((found.path, catalog.latest(found.path)) for found in new)
     if reused := [path for path, entry in latest if entry and entry.offloaded]:
         message = (
-            f"an offloaded file had this name ({len(reused):,} such names). Both are kept, but the "
-            "older gets a number, which can part it from its sidecar. --into FOLDER avoids that"
+            "an offloaded file had the same name. If the two differ, one of them gets a number, "
+            "which can part it from its sidecar. --into FOLDER avoids that"
         )
-        report.warnings.append(Problem(reused[0], message))
+        report.warnings.append(Problem(first_of(reused), message))
     if tagged := [found.path for found in files if has_user_attributes(found.location)]:
-        message = (
-            f"it has extended attributes, such as tags, which are not stored ({len(tagged):,})"
-        )
-        report.warnings.append(Problem(tagged[0], message))
+        message = "extended attributes, such as tags, are not stored"
+        report.warnings.append(Problem(first_of(tagged), message))
 
 
 def _stored(found: Found, catalog: Catalog) -> StoredContent | None:

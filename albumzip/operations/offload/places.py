@@ -18,6 +18,7 @@ from albumzip.disk.places import is_within, same_place
 from albumzip.disk.room import free_bytes, on_same_drive
 from albumzip.disk.sync import scratch_file
 from albumzip.errors import AlbumzipError
+from albumzip.folders import user_folder
 from albumzip.operations.pack import check_places, inside_source
 from albumzip.operations.sync.checks import doubt_about, open_other, require_related
 from albumzip.reports import Problem
@@ -49,6 +50,8 @@ class Places:
         for archive in self.archives:
             check_places(self.source, archive)
             _refuse_managed(archive, "an archive cannot lie there")
+            if is_within(archive, user_folder("cache")):
+                raise AlbumzipError(f"{archive}: it lies in albumzip's cache, which may be deleted")
             packs = Store(archive).packs
             if is_within(packs, self.source) and not is_within(packs, archive):
                 raise AlbumzipError(
@@ -105,6 +108,9 @@ class Places:
         for archive in self.archives:
             if is_within(archive, temporary) and not is_within(source, temporary):
                 yield Problem(str(archive), "the system empties this temporary folder by itself")
+            if program := synchroniser_of(archive):
+                message = f"{program} seems to mirror it; let that finish before and after offload"
+                yield Problem(str(archive), message)
         for copy in (copy for copy in self.copies if is_within(copy, source)):
             yield inside_source(copy, source)
         if note.has_note(source) and not note.names_archive(source, self.archive):

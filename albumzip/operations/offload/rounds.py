@@ -166,12 +166,14 @@ class Rounds:
         stores = (side.store for side in (self._archive, *self._copies))
         proofs = {store.root: prove(store, entries, self._jobs) for store in stores}
         deletion = Deletion(self._source, self._request, entries, proofs, self._report)
-        self.leave_note()
+        if all(proof.rebuilt for proof in proofs.values()):
+            self.leave_note()
         for shot in shots:
             self._require_same_drives()
             deletion.delete(shot)
             self._meter(shot.size // _PROOF_WEIGHT)
-        self.leave_note()
+        if self._report.deleted:  # the drive may have had no room for it before
+            self.leave_note()
 
     def _report_unstored(self, shots: list[Shot]) -> None:
         """Report that shots stay, if one of their files could not be read."""

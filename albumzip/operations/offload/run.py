@@ -89,7 +89,8 @@ def offload(plan: Plan, pool: Pool, jobs: int | None, progress: Progress) -> Off
     except AlbumzipError as error:
         done = f"{len(report.deleted):,} files were proved and deleted, and all others are still"
         state = done if report.deleted else "Nothing was deleted: all files are still"
-        raise AlbumzipError(f"{error}. {state} in {places.source}".replace("?.", "?")) from error
+        what = str(error) if str(error).endswith((".", "?")) else f"{error}."
+        raise AlbumzipError(f"{what} {state} in {places.source}") from error
     return report
 
 

@@ -9,6 +9,7 @@ from albumzip.archive.catalog import Catalog
 from albumzip.archive.store import Store
 from albumzip.archive.writer import writing
 from albumzip.errors import AlbumzipError
+from albumzip.operations.remove import without_originals
 from albumzip.operations.sync import checks, conflicts
 from albumzip.operations.sync.merge import Merge, files_of
 from albumzip.operations.sync.room import check_room
@@ -105,6 +106,9 @@ def _describe(merge: Merge, stores: tuple[Store, Store], report: SyncReport) -> 
     for store, own, others, removed in zip(
         stores, merge.sides, merge.sides[::-1], removals, strict=True
     ):
+        report.warnings += without_originals(
+            v for p in sorted(set(removed)) for v in own.in_view(p)
+        )
         remarks = conflicts.remarks(own, others, merge.catalog, removed)
         report.warnings += [Problem(str(store.root), remark) for remark in remarks]
     if merge.may_revive and (report.added_to_archive or report.added_to_other):

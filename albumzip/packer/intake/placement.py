@@ -56,8 +56,8 @@ def place(
         ), version.number
 
     verdict, earlier = _judge(catalog, file, entry, sorted(view, key=likelihood, reverse=True))
-    if verdict == Verdict.EDITED and earlier.entry.offloaded:
-        verdict = Verdict.DIFFERENT  # the source did not have the earlier file to edit
+    if verdict == Verdict.EDITED and earlier.was_offloaded:
+        verdict = Verdict.DIFFERENT  # this is the only copy of the earlier file
     supersedes, better = verdict in (Verdict.RETAGGED, Verdict.EDITED), earlier.better
     if verdict in (Verdict.DAMAGED, Verdict.LESSER):
         # A document that keeps its size and date on purpose must not fill the view with copies.

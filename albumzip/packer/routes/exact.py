@@ -1,6 +1,5 @@
 """The route that suits every file: its bytes as they are."""
 
-
 from msgspec.structs import replace
 
 from albumzip.archive.contents import ExactJpeg, JpegImage, Loaded, WholeFile
