@@ -8,7 +8,7 @@ from albumzip.errors import AlbumzipError
 
 DEFAULT_QUALITY = 80.0
 
-Shrinking = Literal["fitted", "tuned", "requantized", "lossless", "copied", "heic"]
+Shrinking = Literal["fitted", "tuned", "requantized", "lossless", "copied", "heic", "clip"]
 _Member = TypeVar("_Member", bound=StrEnum)
 
 

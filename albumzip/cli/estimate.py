@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 EXAMPLES = "estimate ~/Photos"
 
-_ROW = "{:<25}  {:>9}  {:>5}  {:>7}  {}"
+_ROW = "{:<{width}}  {:>9}  {:>5}  {:>7}  {}"
+_LEAST_WIDTH = 25  # of the flags
 
 
 def run(
@@ -25,6 +26,10 @@ def run(
     samples: Annotated[
         int, typer.Option(min=1, metavar="N", help="Photos to try, and as many other files.")
     ] = 16,
+    lossy_clips: Annotated[
+        bool,
+        typer.Option("--lossy-clips", help="Also try the clips of Live and motion photos."),
+    ] = False,
     exclude: Exclude = None,
     exclude_from: ExcludeFrom = None,
     jobs: Jobs = None,
@@ -38,7 +43,7 @@ def run(
         progress_bar("Sampling", in_bytes=False, keeps_work=False) as progress,
         open_pool(jobs) as pool,
     ):
-        report = estimate.estimate(source, samples, excludes, pool, progress)
+        report = estimate.estimate(source, samples, excludes, pool, progress, lossy_clips)
     if not report.files:
         output.finish(report, [f"There are no files in {source}."], as_json)
     if not as_json:
@@ -51,18 +56,26 @@ def run(
 
 def _table(report: "EstimateReport") -> Iterator[str]:
     """The lines of a table with the size, time and result of each way to pack."""
-
-    def row(flags: str, quality: float | None, size: int, seconds: int) -> str:
-        saved = f"{words.percent_saved(report.original_bytes, size)}%"
-        result = words.EXACT if quality is None else f"{words.LOSSY}: {words.looks(quality)}"
-        return _ROW.format(flags, output.size(size), saved, _time(seconds), result)
-
-    yield _ROW.format("pack with", "archive", "saved", "time", "photos come back")
+    rows = [("pack with", "archive", "saved", "time", "photos come back")]
     for each in report.estimates:
-        flags = "--exact" if each.quality is None else f"--quality {each.quality:g}"
-        yield row(flags, each.quality, each.stored_bytes, each.seconds)
-        if size := each.lossy_heic_bytes:
-            yield row(f"{flags} --lossy-heic", each.quality, size, each.lossy_heic_seconds or 0)
+        quality = each.quality
+        flags = "--exact" if quality is None else f"--quality {quality:g}"
+        result = words.EXACT if quality is None else f"{words.LOSSY}: {words.looks(quality)}"
+        ways = {
+            "": (each.stored_bytes, each.seconds),
+            " --lossy-heic": (each.lossy_heic_bytes, each.lossy_heic_seconds),
+            " --lossy-clips": (each.lossy_clips_bytes, each.lossy_clips_seconds),
+            " --lossy-heic --lossy-clips": (
+                each.lossy_heic_and_clips_bytes,
+                each.lossy_heic_and_clips_seconds,
+            ),
+        }
+        for more, (size, seconds) in ways.items():
+            if size is not None:
+                saved = f"{words.percent_saved(report.original_bytes, size)}%"
+                rows.append((flags + more, output.size(size), saved, _time(seconds or 0), result))
+    width = max(_LEAST_WIDTH, *(len(row[0]) for row in rows))
+    return (_ROW.format(*row, width=width) for row in rows)
 
 
 def _time(seconds: int) -> str:

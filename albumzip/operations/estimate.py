@@ -16,17 +16,20 @@ from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
-from albumzip.limits import MAX_JPEG_BYTES
+from albumzip.limits import MAX_CLIP_BYTES
 from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.pack import archive_here
-from albumzip.packer.coding.sampling import costs_of, heic_costs_of
-from albumzip.photo.kinds import is_coded_whole, is_heic, may_be_image
+from albumzip.packer.coding.sampling import clip_costs_of, costs_of, heic_costs_of
+from albumzip.photo.kinds import is_heic
+from albumzip.photo.motion import clip_of
+from albumzip.photo.movie import is_live_clip, starts_like_movie
 from albumzip.photo.planes import Array
 from albumzip.reports import Meter, Problem, Progress, Report
 from albumzip.workers.pool import Pool
 
 QUALITIES = (70.0, 80.0, 90.0)
 
+_KINDS = "jpeg", "heic", "clip", ""
 _RECORD_BYTES = 380  # a file's records in both manifests, and its ZIP headers
 _RECORD_SECONDS = 0.0005  # of the one process that reads and writes
 _START_SECONDS = 2.5  # for the workers to load the image libraries
@@ -42,6 +45,10 @@ class Estimate:
     seconds: int
     lossy_heic_bytes: int | None = None  # with --lossy-heic, if the source has any HEIC
     lossy_heic_seconds: int | None = None
+    lossy_clips_bytes: int | None = None  # with --lossy-clips, if that was asked for
+    lossy_clips_seconds: int | None = None
+    lossy_heic_and_clips_bytes: int | None = None  # with both flags, if both have figures
+    lossy_heic_and_clips_seconds: int | None = None
 
 
 @dataclass
@@ -64,25 +71,32 @@ class _Pick:
 
 
 def estimate(
-    source: Path, samples: int, excludes: Excludes, pool: Pool, progress: Progress
+    source: Path,
+    samples: int,
+    excludes: Excludes,
+    pool: Pool,
+    progress: Progress,
+    lossy_clips: bool = False,
 ) -> EstimateReport:
     """Predict `pack` in exact mode and at each of QUALITIES, by coding a sample of the source.
 
-    Up to `samples` files are drawn from each of the JPEGs, the HEICs and the other files.
+    Up to `samples` files are drawn from each of the JPEGs, the HEICs and the other files. With
+    `lossy_clips`, short QuickTime movies are drawn apart too, and the samples' clips are tried.
     """
     scan.check_source(source)
     report, own = EstimateReport(jobs=pool.count), archive_here(source)
     files = [each for each in scan.scan(source, own, report, excludes) if each.is_file]
     report.files, report.original_bytes = len(files), sum(found.size for found in files)
     # Apart, so that videos cannot crowd the photos out of the sample.
-    kinds = ([f for f in files if f.size and _kind(f) == kind] for kind in ("jpeg", "heic", ""))
+    kinds = ([f for f in files if f.size and _kind(f, lossy_clips) == kind] for kind in _KINDS)
     picks = [pick for kind in kinds for pick in _draw(kind, samples)]
-    totals, covered = np.zeros((1 + len(QUALITIES), 4)), 0.0
+    totals, covered = np.zeros((1 + len(QUALITIES), 8)), 0.0
     done = Meter(len(picks), progress)
     # As many threads as workers, so that only the samples at work are in memory.
     threads = ThreadPoolExecutor(pool.count)
     try:
-        for pick, future in [(pick, threads.submit(_costs, pick, files, pool)) for pick in picks]:
+        futures = [threads.submit(_costs, pick, files, pool, lossy_clips) for pick in picks]
+        for pick, future in zip(picks, futures, strict=True):
             try:
                 totals += future.result()
                 report.sampled, covered = report.sampled + 1, covered + pick.weight
@@ -95,36 +109,45 @@ def estimate(
         raise AlbumzipError(f"{source}: no sample could be packed: {report.warnings[-1].message}")
     totals *= report.original_bytes / max(covered, 1)
     totals[:, ::2] += _RECORD_BYTES * len(files)
-    totals[:, 1::2] = _wall_seconds(totals[:, 1::2], files, pool.count)
+    totals[:, 1:4:2] = _wall_seconds(totals[:, 1:4:2], files, pool.count, False)
+    totals[:, 5::2] = _wall_seconds(totals[:, 5::2], files, pool.count, lossy_clips)
     has_heic = (totals[:, 0] != totals[:, 2]).any()
     for quality, row in zip((None, *QUALITIES), totals.round().astype(int).tolist(), strict=True):
-        report.estimates.append(Estimate(quality, *row[: 4 if has_heic and quality else 2]))
+        lossy = has_heic, lossy_clips, has_heic and lossy_clips
+        shown = np.repeat([True, *(bool(quality and applies) for applies in lossy)], 2)
+        figures = [
+            figure if is_shown else None for figure, is_shown in zip(row, shown, strict=True)
+        ]
+        report.estimates.append(Estimate(quality, row[0], row[1], *figures[2:]))
     if hint := unpack_hint(source, files):
         report.warnings.append(hint)
     return report
 
 
-def _wall_seconds(work: Array, files: list[Found], workers: int) -> Array:
+def _wall_seconds(work: Array, files: list[Found], workers: int, lossy_clips: bool) -> Array:
     """Turn the seconds of work on one worker into the duration of a run on all workers.
 
     While the last photo is being coded, the other workers are idle.
     """
-    photos = sum(bool(_kind(found)) for found in files)
+    photos = sum(bool(_kind(found, lossy_clips)) for found in files)
     last = (1 - 1 / workers) * work / photos + _START_SECONDS if photos else 0
     return (work / workers + last + _RECORD_SECONDS * len(files)).clip(1)
 
 
-def _kind(found: Found) -> str:
-    """The kind of photo that a file's name suggests: "jpeg", "heic", or "" for any other file."""
+def _kind(found: Found, lossy_clips: bool) -> str:
+    """The one of _KINDS that a file's name suggests. It is "" for any file that is no photo."""
+    if lossy_clips and found.path.lower().endswith(".mov") and found.size <= scan.PART_BYTES:
+        return "clip"
     if found.path.lower().endswith((".heic", ".heif", ".hif")):
         return "heic"
     return "jpeg" if scan.has_jpeg_name(found) else ""
 
 
-def _costs(pick: _Pick, files: list[Found], pool: Pool) -> Array:
+def _costs(pick: _Pick, files: list[Found], pool: Pool, lossy_clips: bool) -> Array:
     """The predicted bytes and seconds of all that a pick stands for.
 
-    There is a row for each mode, with both figures without lossy HEIC and then both with it.
+    There is a row for each mode, with both figures four times: without any flag, with lossy HEIC,
+    with lossy clips, and with both.
     """
     data = _read(pick.found, pick.found.size // 2)
     neighbour = _read(pick.neighbour, 0) if pick.neighbour else None
@@ -133,7 +156,16 @@ def _costs(pick: _Pick, files: list[Found], pool: Pool) -> Array:
     with_heic = costs
     if is_heic(data):
         with_heic = pool.submit(heic_costs_of, data, costs[0], QUALITIES).result()
-    return scale * np.hstack([[(c.size, c.seconds) for c in each] for each in (costs, with_heic)])
+    plain = np.hstack([[(c.size, c.seconds) for c in each] for each in (costs, with_heic)])
+    with_clips = plain.astype(float)
+    if lossy_clips and (clip := data if is_live_clip(data) else clip_of(data)):
+        for row, cost in zip(
+            with_clips, pool.submit(clip_costs_of, clip, QUALITIES).result(), strict=True
+        ):
+            # The old clip may have been stored a little smaller than it is, and the new one is not.
+            row[::2] = np.maximum(row[::2] - len(clip) + cost.size, np.minimum(row[::2], cost.size))
+            row[1::2] += cost.seconds
+    return scale * np.hstack([plain, with_clips])
 
 
 def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
@@ -152,11 +184,15 @@ def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
 
 
 def _read(found: Found, offset: int) -> bytes:
-    """Read a file as `pack` would: an image whole, or else the part around the offset."""
+    """Read a file as `pack` would: an image or a clip whole, or else the part around the offset."""
+    parts = scan.read_parts(found)
+    first = next(parts)
+    if len(first) == found.size:
+        return first
+    may_be_clip = starts_like_movie(first) and found.size <= MAX_CLIP_BYTES
+    if may_be_clip and is_live_clip(data := b"".join([first, *parts])):
+        return data
     with open(found.location, "rb") as file:
-        is_image = found.size <= MAX_JPEG_BYTES and may_be_image(file.peek(64))
-        if is_image and is_coded_whole(data := file.read()):
-            return data
         file.seek(offset // scan.PART_BYTES * scan.PART_BYTES)
         return file.read(scan.PART_BYTES)
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
+from albumzip.codec.clip.recode import peak_memory
+from albumzip.codec.clip.shrink import clip_to_shrink, shrink_with_clip
 from albumzip.codec.heic.shrink import shrink_heic
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
@@ -16,8 +18,10 @@ from albumzip.disk.places import is_within, same_place
 from albumzip.disk.scan import Found
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError, BrokenPhotoError, cause
+from albumzip.limits import MAX_CLIP_BYTES
 from albumzip.photo.jpeg.segments import MAGIC
 from albumzip.photo.kinds import has_media_name, is_heic, pixel_count, starts_like_media
+from albumzip.photo.movie import starts_like_movie
 from albumzip.recompress.engine import Shrunk, shrink_jpeg
 from albumzip.reports import Meter, Problem, Progress, ShrinkReport, ShrunkFile
 from albumzip.settings import Profile
@@ -139,22 +143,25 @@ class _Shrinker:
             found = scan.refreshed(found)
             parts = scan.read_parts(found)
             first = next(parts)
-            is_photo = first.startswith(MAGIC) or (self._profile.lossy_heic and is_heic(first))
-            if is_photo and len(first) == found.size:
+            profile = self._profile
+            if profile.lossy_clips and starts_like_movie(first) and found.size <= MAX_CLIP_BYTES:
+                first = b"".join([first, *parts])
+            is_photo = first.startswith(MAGIC) or (profile.lossy_heic and is_heic(first))
+            clip = clip_to_shrink(first, profile)
+            if (is_photo or clip) and len(first) == found.size:
                 list(parts)  # checks that it has not changed
-                self._submit(found, first)
+                self._submit(found, first, clip)
                 return True
             self._copy_other(found, chain([first], parts), first)
         return False
 
-    def _submit(self, found: Found, data: bytes) -> None:
+    def _submit(self, found: Found, data: bytes, clip: bytes | None) -> None:
         """Send a photo to a worker, after finishing older tasks until there is room for it."""
-        memory = pixel_count(data) * _BYTES_PER_PIXEL + len(data)
+        memory = max(pixel_count(data) * _BYTES_PER_PIXEL, peak_memory(clip or b"")) + len(data)
         while not self._throttle.admits(memory, [task.memory for task in self._tasks]):
             self._finish_one()
-        future = self._pool.submit(
-            shrink_heic if is_heic(data) else shrink_jpeg, data, self._profile
-        )
+        task = shrink_with_clip if clip else shrink_heic if is_heic(data) else shrink_jpeg
+        future = self._pool.submit(task, data, self._profile)
         self._tasks.append(_Task(found, data, memory, future))
 
     def _finish_one(self) -> None:
@@ -169,7 +176,7 @@ class _Shrinker:
             else:
                 self._target.write(found.path, [shrunk.data], found)
                 self._count(found, shrunk)
-                self._unstripped += self._profile.strip and is_heic(task.data)
+                self._unstripped += self._profile.strip and not task.data.startswith(MAGIC)
         except (AlbumzipError, OSError) as error:
             self._report.failures.append(Problem(found.path, f"{cause(error)}; not written"))
         self._advance(found.size)

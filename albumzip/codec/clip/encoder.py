@@ -40,7 +40,9 @@ _TUNED: X265Options = {
     "subme": 2,
     "max-merge": 3,
     "aq-strength": 1.2,
-    "ipratio": 1.2,  # these two keep the frames' scores close together
+    "rc-lookahead": 10,
+    "qcomp": 0.8,  # these three keep the frames' scores close together, also in sudden motion
+    "ipratio": 1.2,
     "pbratio": 1.15,
 }
 _MOST_B_FRAMES = 7  # in a row

@@ -4,6 +4,7 @@ Tiles of every frame are coded first, to find the quantizer. Then the whole clip
 its file, read afresh and scored, and coded again only if it misses the floor or is far above it.
 """
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,21 +17,27 @@ from albumzip.codec.clip.tiles import Tiles
 from albumzip.codec.clip.viewing import Viewer
 from albumzip.codec.hevc.encoder import is_available
 from albumzip.errors import UnsuitableError
-from albumzip.limits import CLIP_SHARE, MAX_HELD_FRAME_BYTES
+from albumzip.limits import CLIP_SHARE, MAX_FRAME_PIXELS, MAX_HELD_FRAME_BYTES
 from albumzip.photo.movie.swap import with_coding
 from albumzip.photo.movie.video import Video, is_recoded
-from albumzip.quality.search import Curve, Goal, Trial, allowed, probe, search, size_at
+from albumzip.quality.search import Curve, Goal, Trial, allowed, probe, search
 from albumzip.settings import Settings
 
 MEAN_ALLOWANCE = 10.0  # points under the photos' floor; the worst frame has as many again
 
-_USUAL_QUANTIZER = 25.0  # for the default floor
+_USUAL_QUANTIZER = 26.5  # for the default floor
 _QUANTIZER_PER_POINT = 0.5
-_TILES_ERR = 1.0  # points; the first encode aims this far above the floor, to be the only one
-_SPARE = 4.0  # points above that aim which are not worth another encode
+# These are shares of the room between the floor and 100, which is 30 points by default.
+_FIRST_AIM = 0.055  # above the floor, so that the first encode is mostly the only one
+_SLACK = 0.05  # above the floor, within which a later encode aims
+_SPARE = 0.13  # above the slack, which is not worth another encode
+_TILES_FLATTER = 0.085  # by which tiles score above whole frames, as their seams mask errors
+_TILES_COST = 1.15  # times the bytes of as many pixels in whole frames
+_SIZE_POWER = 2.7  # a clip's bytes go with the inverse of 100 - score, to about this power
 _MOST_ENCODES = 4
 _HOPELESS = 1.5  # times the largest useful size; tiles that predict more end the attempt
 _PREDICTED_FRAMES = 24
+_BYTES_PER_PIXEL = 150  # of one frame: the peak memory of x265, the decoders and the scoring
 _TOO_LITTLE = "coding its clip again would save too little"
 
 
@@ -74,14 +81,15 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> RecodedClip:
             raise UnsuitableError(_TOO_LITTLE)
         return trial
 
-    goal = Goal(clip.floor, clip.floor + 2 * _TILES_ERR, 2, _SPARE - _TILES_ERR)
-    curve = search(attempt, goal, probes.setting_for(goal.aim), probes.slope(goal.aim))
+    room = 100 - clip.floor
+    goal = Goal(clip.floor, clip.floor + _SLACK * room, 2, _SPARE * room)
+    curve = search(attempt, goal, probes.setting_for(clip.tile_aim), probes.slope(clip.tile_aim))
     best = curve.best(clip.floor)
     if not best:
         raise UnsuitableError("its clip cannot hold the floor")
     if best.size > clip.limit and len(tried) < _MOST_ENCODES:
         close = clip.floor + 0.3  # what was spare may decide whether it shrinks enough
-        if size_at(best.size, best.grade, close) <= clip.limit:
+        if _size_at(best.size, best.grade, close) <= clip.limit:
             curve.trials.append(attempt(allowed(curve.setting_for(close))))
             best = curve.best(clip.floor) or best
     if best.size > clip.limit:
@@ -99,9 +107,20 @@ def predict(data: bytes, settings: Settings) -> tuple[float, float]:
     clip, start = _Clip(data, settings, 1), time.process_time()
     count = min(clip.count, _PREDICTED_FRAMES)
     probes = clip.probes(count)
-    probing = probes.nearest(clip.floor).result
+    probing = probes.nearest(clip.tile_aim).result
     rest = time.process_time() - start
     return clip.size_by(probes, count), (rest + probing / clip.tiles.share) * clip.count / count
+
+
+def peak_memory(data: bytes) -> int:
+    """The most bytes of memory that `recode` is expected to take for a movie. It never raises."""
+    try:
+        video = Video.read(data)
+    except UnsuitableError:
+        return len(data)
+    pixels = min(math.prod(video.description.size), MAX_FRAME_PIXELS)
+    held = min(1.5 * pixels * len(video.coding.samples), MAX_HELD_FRAME_BYTES)
+    return round(held + _BYTES_PER_PIXEL * pixels + 6 * len(data))
 
 
 class _Clip:
@@ -118,6 +137,8 @@ class _Clip:
         self.viewer = Viewer.of(video.description, self.encoder.signal, settings.floor, threads)
         self.tiles = Tiles.plan(*video.description.size)
         self.count, self.floor = len(video.coding.samples), settings.quality - MEAN_ALLOWANCE
+        lead = _FIRST_AIM + _TILES_FLATTER * (self.tiles.share < 1)
+        self.tile_aim = self.floor + lead * (100 - self.floor)
         self.around = len(data) - sum(map(len, video.coding.samples))
         self.limit = CLIP_SHARE * len(data)
         if self.around >= self.limit:
@@ -149,10 +170,15 @@ class _Clip:
             return Trial(quantizer, score.assured, size, time.process_time() - start)
 
         start = _USUAL_QUANTIZER + _QUANTIZER_PER_POINT * (70 - self.floor)
-        return probe(attempt, self.floor + _TILES_ERR, start)
+        return probe(attempt, self.tile_aim, start)
 
     def size_by(self, probes: Curve[float], count: int) -> float:
         """The bytes of the whole file, going by trials on tiles of `count` frames."""
-        near = probes.nearest(self.floor + _TILES_ERR)
-        size = size_at(near.size, near.grade, self.floor + _TILES_ERR)
-        return self.around + size / self.tiles.share * self.count / count
+        near, share = probes.nearest(self.tile_aim), self.tiles.share
+        size = _size_at(near.size, near.grade, self.tile_aim) / (_TILES_COST if share < 1 else 1)
+        return self.around + size / share * self.count / count
+
+
+def _size_at(size: int, grade: float, wanted: float) -> float:
+    """Estimate a clip's bytes at the grade `wanted`, from its `size` at a nearby `grade`."""
+    return size * math.pow(max(100 - grade, 0.1) / (100 - wanted), _SIZE_POWER)

@@ -11,11 +11,12 @@ import numpy as np
 
 from albumzip.archive.contents import Loaded, stored_size
 from albumzip.archive.hashing import sha256
+from albumzip.codec.clip import recode as clips
 from albumzip.codec.heic.recode import predict
 from albumzip.codec.learned import training
 from albumzip.codec.learned.single import TUNE_ALONE_FROM
 from albumzip.errors import AlbumzipError, UnsuitableError
-from albumzip.limits import LOSSY_SHARE
+from albumzip.limits import CLIP_SHARE, LOSSY_SHARE
 from albumzip.packer.coding.lossy_batch import code_by_plan
 from albumzip.packer.coding.parents import Plan, describe_file
 from albumzip.packer.coding.progress import BatchProgress
@@ -27,6 +28,7 @@ from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline
 from albumzip.photo.parsed import Parsed
 from albumzip.plan.groups import ParentLink, plan_cluster
+from albumzip.quality.ssimulacra2 import MIN_SIDE, score
 from albumzip.reports import Meter, no_progress
 from albumzip.settings import DEFAULT_QUALITY, Floor, Settings, Strategy
 from albumzip.workers.inline import InlinePool
@@ -83,6 +85,22 @@ def heic_costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list
         except UnsuitableError:
             size, seconds = kept.size, kept.seconds
         costs.append(Cost(size if size <= LOSSY_SHARE * len(data) else kept.size, seconds))
+    return costs
+
+
+def clip_costs_of(clip: bytes, qualities: tuple[float, ...]) -> list[Cost]:
+    """A clip's own size, followed by its predicted size and seconds at each quality.
+
+    Where coding it again is refused or saves too little, the size stays its own.
+    """
+    _warm_up_scoring()
+    costs = [Cost(len(clip), 0)]
+    for quality in qualities:
+        try:
+            size, seconds = clips.predict(clip, Settings(Floor(quality)))
+        except UnsuitableError:
+            size, seconds = len(clip), 0
+        costs.append(Cost(size if size <= CLIP_SHARE * len(clip) else len(clip), seconds))
     return costs
 
 
@@ -199,6 +217,12 @@ def _warm_up() -> None:
     photo.exactly()
     photo.lossily(DEFAULT_QUALITY)
     code_file(first, Settings(strategy=Strategy.JPEG))
+
+
+def _warm_up_scoring() -> None:
+    """Score a tiny picture, so that no clip's time includes the compiling."""
+    black = np.zeros((MIN_SIDE, MIN_SIDE, 3), np.uint8)
+    score(black, black)
 
 
 def _strips(spectrum: Spectrum) -> Spectrum:
