@@ -152,7 +152,7 @@ def test_a_movie_that_is_not_fully_understood_is_refused(reason, change):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(tracks, "MAX_CLIP_BYTES"), (tracks, "MAX_MOVIE_ROWS"), (video, "MAX_CLIP_FRAMES")],
+    [(tracks, "MAX_CLIP_BYTES"), (tracks, "MAX_MOVIE_TABLE_BYTES"), (video, "MAX_CLIP_FRAMES")],
 )
 def test_a_movie_past_a_limit_is_refused(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 9)

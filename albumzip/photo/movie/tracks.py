@@ -6,11 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from albumzip.errors import UnsuitableError
-from albumzip.limits import MAX_CLIP_BYTES, MAX_MOVIE_ROWS
+from albumzip.limits import MAX_CLIP_BYTES, MAX_MOVIE_TABLE_BYTES
 from albumzip.photo.movie.boxes import Box, fields, malformed, read_tree, rows_of
 from albumzip.photo.movie.understood import require_understood
-
-_ROW_BYTES = 4  # the least that a row of a table takes
 
 
 class Chunk(NamedTuple):
@@ -91,7 +89,7 @@ class Movie:
         root = read_tree(data)
         require_understood(data, root)
         tables = root.all(b"moov", b"trak", b"mdia", b"minf", b"stbl")
-        if sum(table.end - table.body for table in tables) > _ROW_BYTES * MAX_MOVIE_ROWS:
+        if sum(table.end - table.body for table in tables) > MAX_MOVIE_TABLE_BYTES:
             raise UnsuitableError("too many samples for a clip")
         tracks = [Track.read(data, box) for box in root.all(b"moov", b"trak")]
         videos = [track for track in tracks if track.handler == b"vide" and track.count]

@@ -6,7 +6,7 @@ from albumzip.photo.movie.boxes import Box, name_of, side_by_side
 _PADDING = {b"free", b"skip", b"wide"}
 # The boxes that are known to hold no offset into the file and no hash of it, by their parent.
 _KNOWN = {
-    b"": b"ftyp moov mdat meta udta",
+    b"": b"ftyp moov mdat meta udta hoov",  # the last is a header that was given up
     b"moov": b"mvhd trak udta meta iods",
     b"trak": b"tkhd tapt edts tref mdia udta meta load txas trgr",
     b"mdia": b"mdhd hdlr minf elng udta",
