@@ -141,8 +141,8 @@ def _is_valid_content(content: ContentRecord, manifest: Manifest) -> bool:
         return not (lossy or content.metadata or content.parent_only)
     if content.parent_key and not content.data:
         return False
-    if content.is_patch or (lossy and lossy.heic):
-        is_whole = content.data and not content.metadata and (not lossy or lossy.heic)
+    if content.is_patch or (lossy and lossy.is_whole_file):
+        is_whole = content.data and not content.metadata and (not lossy or lossy.is_whole_file)
         return bool(is_whole) and content.is_patch == bool(content.parent_key)
     is_split = lossy or content.shared_image or content.trailer_data or content.parent_key
     return bool(content.metadata or content.parent_only or not is_split) and bool(

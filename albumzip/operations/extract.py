@@ -43,7 +43,7 @@ def extract(
     def write(version: Version, reader: FileReader) -> None:
         best, usual = catalog.best(version.entry.content), name(version)
         lossy = best.content.lossy if best else None
-        converts = lossy and not lossy.heic and format != Format.ORIGINAL
+        converts = lossy and not lossy.is_whole_file and format != Format.ORIGINAL
         suffix = f".{format}" if converts else ""
         if not (path := occupants.free_name(version, usual, suffix)):
             return

@@ -81,7 +81,7 @@ def _least_size(stored: StoredContent, format: Format) -> tuple[int, str]:
     content, lossy = stored.content, stored.content.lossy
     if not lossy:
         return content.size, ""
-    if format == Format.ORIGINAL or lossy.heic:
+    if format == Format.ORIGINAL or lossy.is_whole_file:
         return lossy.restored_size or stored.stored_size, ""
     # A converted photo is no smaller than its stored picture, but it may lose its trailer.
     return 0 if content.trailer else stored.stored_size, f".{format}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.listing import describe
+from albumzip.archive.listing import describe, lowest_score
 from albumzip.archive.snapshots import describe_settings
 from albumzip.archive.store import Store, parity_path
 from albumzip.operations.upgrade import upgrade_advice
@@ -74,7 +74,7 @@ def info(store: Store) -> InfoReport:
         archive_bytes=store.size(),
         kinds=_shares(infos, lambda each: kind_of(each.path) if each.link is None else "link"),
         methods=_shares(infos, lambda each: each.method),
-        lowest_score=min((each.score for each in infos if each.score is not None), default=None),
+        lowest_score=lowest_score(infos),
         gone=sum(each.gone for each in infos),
         offloaded=sum(each.offloaded for each in infos),
         older_versions=version_count - whole.files,

@@ -1,6 +1,6 @@
 """Removing files from an archive. A new pack records the removal, and `compact` frees the space."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from albumzip.archive.catalog import Catalog
@@ -40,16 +40,28 @@ def remove(writer: Writer, versions: Sequence[Version]) -> None:
 
 
 def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Problem]:
-    """Warn of each version to be removed that the archive goes on holding, whole or as an image."""
+    """Warn of versions to be removed that the archive goes on holding, or that may be missed."""
     going = set(versions)
     same: dict[str, list[Version]] = defaultdict(list)  # by a hash, or the digest of an image
     children: dict[str, list[Version]] = defaultdict(list)  # by the key of an ancestor
+    patched: set[str] = set()  # the keys of the files and parts that patches need
     for version in catalog.select(every=True):
         if version not in going and (best := catalog.best(version.entry.content)):
             for identity in identities(best):
                 same[identity].append(version)
+            for piece in filter(
+                None, map(catalog.best, (best.content.sha256, *best.content.parts))
+            ):
+                if piece.content.is_patch and (need := piece.content.need):
+                    patched.add(need.key)
             for key in _ancestors(catalog, best):
                 children[key].append(version)
+    if offloaded := [version for version in versions if version.entry.offloaded]:
+        message = f"it was offloaded, so no original is left ({len(offloaded):,} such files)"
+        yield Problem(offloaded[0].path, message)
+    for path, count in Counter(v.path for v in versions if v in catalog.in_view(v.path)).items():
+        if count > 1:
+            yield Problem(path, f"{count} different files have this name, and all are removed")
     for version in versions:
         view = catalog.in_view(version.path)
         if worse := [v for v in view if v.better is version and v not in going]:
@@ -58,6 +70,9 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
         contents = (
             catalog.contents.get(version.entry.content or "", []) if version.entry.size else []
         )
+        if any(patched & {c.content.key, *(p[:32] for p in c.content.parts)} for c in contents):
+            message = "a copy with other tags is stored against it, so it stays with its own tags"
+            yield Problem(version.path, f"{message} until that copy is removed too")
         if others := [v for each in contents for i in identities(each) for v in same.get(i, ())]:
             yield Problem(version.path, f"the archive still holds it as {_listed(others, version)}")
         elif others := [v for each in contents for v in children.get(each.content.key, ())]:

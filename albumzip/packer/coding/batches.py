@@ -16,7 +16,7 @@ from albumzip.packer.coding.progress import BatchProgress
 from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Outcome
-from albumzip.packer.routes.table import code_files
+from albumzip.packer.routes.table import code_files, code_parts
 from albumzip.reports import Meter
 from albumzip.settings import Settings
 from albumzip.workers.overlap import overlapped
@@ -31,7 +31,6 @@ _BATCH_PHOTOS = 256
 _BATCH_ITEMS = 4000
 _BUNDLE_BYTES = 1 << 20  # small files go to a worker together
 _WORKERS_PER_BATCH, _MOST_BATCHES = 16, 16
-
 
 
 def code_items(
@@ -89,8 +88,8 @@ def _code_batch(
 ) -> Iterator[list[CodedItem]]:
     """Code one batch, and yield its groups: other files, photos, then items that need no worker.
 
-    The last are duplicate images, the lists of large files' parts, and entries alone. Patches, clips
-    and photos that a rule keeps exact come before all these.
+    The last are duplicate images, the lists of large files' parts, and entries alone. Patches,
+    clips and photos that a rule keeps exact come before all these.
     """
     unprepared, batch = batch, []
     for item, content in prepared(unprepared, settings, workers, advance):
@@ -175,7 +174,7 @@ def _code_unrelated(
         """Submit one bundle of small files, or of parts, to a worker."""
         data = [item.data for item in bundle]
         if bundle[0].is_part:
-            return workers.submit(exact.code_parts, data)
+            return workers.submit(code_parts, data, [item.layout for item in bundle], settings)
         return workers.submit(code_files, data, settings)
 
     for bundle, future in [(bundle, start(bundle)) for bundle in _bundles(items)]:

@@ -73,7 +73,7 @@ class AlreadyStored:
             return False
         if clip and clip.is_alone:
             return True
-        if lossy.heic and not settings.lossy_heic:
+        if lossy.is_whole_file and not settings.lossy_heic:
             return False
         floor = settings.floor
         metric, threshold = lossy.asked or ("", 0)

@@ -1,14 +1,15 @@
 """Where a large file is cut into parts.
 
-After an edit of tags, the cuts follow those of the earlier version. Most parts are then stored
-already, and each of the others is a small patch of an old part.
+A TIFF or RAW file is cut between its strips, so that each part can be coded as images. After an
+edit of tags, the cuts follow those of the earlier version. Most parts are then stored already, and
+each of the others is a small patch of an old part.
 """
 
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import BinaryIO
 
 from albumzip.archive.catalog import Catalog
@@ -17,7 +18,10 @@ from albumzip.archive.reader import FileReader
 from albumzip.disk import scan
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError
+from albumzip.limits import MAX_WHOLE_TIFF_BYTES
 from albumzip.packer.intake.edits import is_media
+from albumzip.photo import tiff
+from albumzip.photo.parts import PartLayout, cut_into_parts
 
 _ANCHOR = 64  # bytes of an old part that are sought in the new file
 _MOST_MISSES = 2
@@ -25,17 +29,45 @@ _MOST_MISSES = 2
 
 @dataclass(frozen=True)
 class Cut:
-    """One part of a large file, with the old part that it corresponds to."""
+    """One part of a large file, with the strips in it, and the old part that it corresponds to."""
 
     length: int
+    layout: PartLayout | None = None
     old: StoredContent | None = None
 
 
 def cuts_of(found: Found, catalog: Catalog) -> list[Cut] | None:
     """The parts to cut a file into, or None if it has no better ones than `read_parts` gives."""
+    layouts = _between_strips(found)
+    if not (as_before := _as_before(found, catalog)):
+        return [Cut(layout.length, layout) for layout in layouts] or None
+    by_end = dict(zip(accumulate(each.length for each in layouts), layouts, strict=True))
+    ends = accumulate(cut.length for cut in as_before)
+    return [
+        replace(cut, layout=layout) if layout and layout.length == cut.length else cut
+        for cut, layout in zip(as_before, map(by_end.get, ends), strict=True)
+    ]
+
+
+def _between_strips(found: Found) -> list[PartLayout]:
+    """The parts of a TIFF or RAW file that is too large to be coded whole. Else it is empty."""
+    if found.size <= MAX_WHOLE_TIFF_BYTES:
+        return []
+    with scan.opened(found) as file:
+        is_tiff = file.read(8).startswith(tiff.MAGIC)
+        return (cut_into_parts(file, found.size) if is_tiff else None) or []
+
+
+def _as_before(found: Found, catalog: Catalog) -> list[Cut] | None:
+    """The parts that correspond to those of the path's latest version, if it has the same data."""
     versions = catalog.history.get(found.path)
     stored = catalog.best(versions[-1].entry.content) if versions else None
-    if not versions or not stored or not stored.content.parts or not is_media(catalog, versions[-1]):
+    if (
+        not versions
+        or not stored
+        or not stored.content.parts
+        or not is_media(catalog, versions[-1])
+    ):
         return None
     old = [each for part in stored.content.parts for each in catalog.part_contents(part)[:1]]
     if len(old) < len(stored.content.parts) or abs(found.size - stored.content.size) > _reach():
@@ -44,7 +76,7 @@ def cuts_of(found: Found, catalog: Catalog) -> list[Cut] | None:
         starts = _starts(file, old, FileReader(catalog))
         lengths = [end - start for start, end in pairwise([*starts, found.size])]
         if lengths and min(lengths) > 0:
-            return [Cut(length, part) for length, part in zip(lengths, old, strict=True)]
+            return [Cut(length, old=part) for length, part in zip(lengths, old, strict=True)]
     return None
 
 

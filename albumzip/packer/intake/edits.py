@@ -29,9 +29,9 @@ from albumzip.errors import AlbumzipError, BrokenPhotoError, UnsuitableError
 from albumzip.packer.intake.differences import Difference, difference, section
 from albumzip.packer.routes.metadata import LONG_TRAILER
 from albumzip.photo import kinds
+from albumzip.photo.clips import clip_digest, has_lossy_clip
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.imagedata import image_data, image_digest, is_lossy_copy, tags_of
-from albumzip.photo.clips import clip_digest, has_lossy_clip
 from albumzip.photo.movie import content_identifier
 from albumzip.photo.parsed import Parsed
 
@@ -128,7 +128,8 @@ def is_edit_of(new: ComparedFile, version: Version, catalog: Catalog) -> Verdict
             return _of_document(new, stored, catalog, looks_unchanged)
         if _has_recorded_image(new, stored):
             return Verdict.RETAGGED
-        if _has_lossy_original(new, stored) and not looks_unchanged:
+        # Of a motion JPEG's clip, only the pictures have a digest, so the sound may have decayed.
+        if _has_lossy_original(new, stored) and not (looks_unchanged and new.parsed.jpeg):
             return Verdict.RETAGGED
         old = stored_file(catalog, stored)
         verdict = _MediaComparison(version.path, old, new, stored, looks_unchanged).verdict()
@@ -213,7 +214,7 @@ def _is_retyped(old: bytes, new: bytes) -> bool:
 def _has_lossy_original(new: ComparedFile, stored: StoredContent) -> bool:
     """Whether a file has the image data and the clip that a lossy HEIC or clip was made from."""
     lossy = stored.content.lossy
-    if not lossy or not (lossy.heic or lossy.clip) or not new.is_in_memory:
+    if not lossy or not (lossy.is_whole_file or lossy.clip) or not new.is_in_memory:
         return False
     image = new.parsed.image or image_digest(new.start)
     same_clip = not lossy.clip or clip_digest(new.start) == lossy.clip.source
@@ -427,10 +428,10 @@ class _MediaComparison:
         """Judge a new file whose image is as long as that of a lossy content's original.
 
         No editor hits that length, but a failing drive keeps it. The manifest has no digest of a
-        HEIC's image in format 2, nor of a JPEG's in format 1. Then the pixels and the tags must tell whether
-        the image data is still the same. The verdict is RETAGGED, DAMAGED or DIFFERENT.
-        `same_pixels` says that the two look the same, and `is_alike` that they show one frame or
-        exposure.
+        HEIC's image in format 2, nor of a JPEG's in format 1. Then the pixels and the tags must
+        tell whether the image data is still the same. The verdict is RETAGGED, DAMAGED or
+        DIFFERENT. `same_pixels` says that the two look the same, and `is_alike` that they show one
+        frame or exposure.
         """
         has_new_tags = tags_of(self.new.start) != tags_of(self.old.start)
         may_be_whole = has_new_tags or self.new.size != self.stored.content.size
@@ -483,7 +484,7 @@ class _MediaComparison:
         lossy, size = self.stored.content.lossy, _image_size(self.new)
         if not lossy or not size:
             return False
-        if not lossy.heic:
+        if not lossy.is_whole_file:
             return size == self._original_image_size
         # Coding a HEIC rewrites its decoder's parameters and its table of places too.
         slack = 256 + 16 * len(MainImage.read(self.old.start, to_view=True).items.places)

@@ -7,29 +7,26 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from albumzip.archive import dates
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.archive.records import Entry, Run
-from albumzip.archive.snapshots import Names, origin_of
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.note import is_note
 from albumzip.disk.scan import Found
 from albumzip.errors import cause
 from albumzip.packer.intake.already_stored import AlreadyStored
-from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
-from albumzip.packer.intake.edits import ComparedFile, Verdict
-from albumzip.packer.intake.exact_rules import ExactRules
-from albumzip.packer.intake.placement import Placement, place
-from albumzip.packer.intake.statuses import Statuses
-from albumzip.packer.routes.table import may_be_lossy_still, suits_learned
-from albumzip.photo.kinds import starts_like_media
 from albumzip.packer.intake.bases import Bases
 from albumzip.packer.intake.cuts import cuts_of, parts_of
+from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
+from albumzip.packer.intake.edits import Verdict
 from albumzip.packer.intake.entries import Entries
+from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.intake.items import WorkItem
+from albumzip.packer.intake.placement import Placement
+from albumzip.packer.intake.statuses import Statuses
+from albumzip.packer.routes.table import may_be_lossy_still, suits_learned
 from albumzip.photo.clips import clip_of
 from albumzip.photo.imagedata import image_digest
 from albumzip.photo.movie import is_live_clip
@@ -145,9 +142,10 @@ class Intake:
 
         `advance` gets the number of bytes that need no coding.
         """
-        if found.size in self._sizes_in_parts:  # it may be stored, but with other cuts
+        if found.size in self._large_sizes:  # it may be stored, but with other cuts
             sha256, start = scan.hashed(found)
-            if sha256 in self._claimed or self._already_stored.has(sha256):
+            is_stored = sha256 in self._claimed or self._already_stored.has(sha256)
+            if is_stored and not may_be_lossy_still(start, self._settings):  # or a rule may apply
                 advance(found.size)
                 yield from self._entry_only(found, sha256, start)
                 return
@@ -160,14 +158,14 @@ class Intake:
             parts.append(part := hashlib.sha256(data).hexdigest())
             if self._claim(part, exactly=True):
                 base = self._bases.loaded(cut.old, part) if cut.old else None
-                yield WorkItem(found.path, part, data, base=base)
+                yield WorkItem(found.path, part, data, base=base, layout=cut.layout)
             else:
                 advance(len(data))
         sha256 = whole.hexdigest()
         if not parts:
             yield from self._in_one_piece(found, sha256, start, advance)
         elif self._claim(sha256):
-            self._sizes_in_parts.add(found.size)
+            self._large_sizes.add(found.size)
             entry, _ = self.entries.add(found, sha256, start)
             yield WorkItem(found.path, sha256, parts=tuple(parts), entry=entry, is_new=True)
         else:
@@ -186,7 +184,9 @@ class Intake:
         is_ruled = self._rules and (shrinks_clip or may_be_lossy_still(data, settings))
         reason = self._rules.reason(found, data) if is_ruled else None
         is_exact = settings.exact or bool(reason)
-        if not is_exact and (original := self._already_stored.original_of(sha256, data, found.path)):
+        if not is_exact and (
+            original := self._already_stored.original_of(sha256, data, found.path)
+        ):
             sha256 = original
             self._restored.add(original)
         elif self._claim(sha256, exactly=bool(reason)):
@@ -231,10 +231,10 @@ class Intake:
             )
 
     @cached_property
-    def _sizes_in_parts(self) -> set[int]:
-        """The sizes of the files that are stored in parts, also by this run."""
+    def _large_sizes(self) -> set[int]:
+        """The sizes of the stored files that are longer than a part, also those of this run."""
         contents = (each[0].content for each in self._catalog.contents.values())
-        return {content.size for content in contents if content.parts}
+        return {content.size for content in contents if content.size > scan.PART_BYTES}
 
     def _entry_only(
         self, found: Found, sha256: str | None, start: bytes | None = None
@@ -242,7 +242,8 @@ class Intake:
         """Yield a new entry for a name whose data needs no storing, unless its last still stands.
 
         `start` is the first part of the file, if the file was read. The counts of unchanged and
-        better stored files, and the status cache, are updated. `sha256` is None for a link or folder.
+        better stored files, and the status cache, are updated. `sha256` is None for a link or
+        folder.
         """
         latest, is_folder = self._catalog.latest(found.path), stat.S_ISDIR(found.mode)
         link = None if found.link is None else escape_path(found.link)

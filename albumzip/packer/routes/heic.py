@@ -29,7 +29,7 @@ def code(job: Job) -> Outcome:
         digest=check,
         restored=check,
         restored_size=len(data),
-        heic=True,
+        is_whole_file=True,
         **quality_fields(job, recoded.score, pixels),
     )
     stored = Stream(exact.compress(data))

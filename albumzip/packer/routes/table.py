@@ -8,10 +8,12 @@ from albumzip.errors import BrokenJpegError, UnsuitableError
 from albumzip.limits import MAX_HEVC_PIXELS, MAX_HEVC_SIDE, MIN_LEARNED_BYTES
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Job, Outcome, Study
-from albumzip.photo import png, tiff
+from albumzip.photo import png
 from albumzip.photo.jpeg import segments
 from albumzip.photo.kinds import is_heic
+from albumzip.photo.pages import has_pages
 from albumzip.photo.parsed import Parsed
+from albumzip.photo.parts import PartLayout
 from albumzip.settings import Effort, Settings, Strategy
 
 _TINY_JPEG = 4000  # bytes of an image on which the learned coder saves nothing
@@ -94,9 +96,9 @@ def suits_heic(file: Parsed, settings: Settings) -> bool:
 
 
 def suits_raster(file: Parsed, settings: Settings) -> bool:
-    """Whether the file is a PNG or a mostly uncompressed TIFF, and not tiny."""
+    """Whether the file is a PNG, or a TIFF or RAW with samples to take out, and not tiny."""
     data = file.data
-    return len(data) > _FEW_BYTES and (data.startswith(png.MAGIC) or tiff.is_mostly_samples(data))
+    return len(data) > _FEW_BYTES and (data.startswith(png.MAGIC) or has_pages(data))
 
 
 # Routes that usually give the smaller result come first.
@@ -142,3 +144,18 @@ def run(job: Job) -> Outcome:
 def code_files(files: Sequence[bytes], settings: Settings) -> list[Outcome]:
     """Code several small files in one task, each by itself."""
     return [code_file(data, settings) for data in files]
+
+
+def code_parts(
+    parts: Sequence[bytes], layouts: Sequence[PartLayout | None], settings: Settings
+) -> list[Outcome]:
+    """Store parts of large files exactly. Those with a layout have their strips coded as images."""
+
+    def code(data: bytes, layout: PartLayout | None) -> Outcome:
+        if not layout or not layout.pages:
+            return Outcome(exact.code_bytes(data))
+        from albumzip.packer.routes.raster import code_part  # loads the image libraries
+
+        return code_part(data, layout, settings)
+
+    return list(map(code, parts, layouts))
