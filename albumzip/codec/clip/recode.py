@@ -33,7 +33,7 @@ _SLACK = 0.05  # above the floor, within which a later encode aims
 _SPARE = 0.05  # above the slack, which is not worth another encode
 _SPARE_IF_SLOW = 0.13  # the same for a clip of more than _QUICK_PIXELS
 _TILES_FLATTER = 0.085  # by which tiles score above whole frames, as their seams mask errors
-_TILES_COST = 1.15  # times the bytes of as many pixels in whole frames
+_TILES_COST = 1.15  # times the bytes and the time of as many pixels in whole frames
 _SIZE_POWER = 2.7  # a clip's bytes go with the inverse of 100 - score, to about this power
 _QUICK_PIXELS = 100_000_000  # of all frames
 _MOST_ENCODES = 4
@@ -111,9 +111,8 @@ def predict(data: bytes, settings: Settings) -> tuple[float, float]:
     clip, start = _Clip(data, settings, 1), time.process_time()
     count = min(clip.count, _PREDICTED_FRAMES)
     probes = clip.probes(count)
-    probing = probes.nearest(clip.tile_aim).result
-    rest = time.process_time() - start
-    return clip.size_by(probes, count), (rest + probing / clip.tiles.share) * clip.count / count
+    probing = (time.process_time() - start) * clip.count / count
+    return clip.size_by(probes, count), probing + probes.nearest(clip.tile_aim).result
 
 
 def peak_memory(data: bytes) -> int:
@@ -141,6 +140,7 @@ class _Clip:
         self.viewer = Viewer.of(video.description, self.encoder.signal, settings.floor, threads)
         self.tiles = Tiles.plan(*video.description.size)
         self.count, self.floor = len(video.coding.samples), settings.quality - MEAN_ALLOWANCE
+        self._excess = _TILES_COST if self.tiles.share < 1 else 1
         lead = _FIRST_AIM + _TILES_FLATTER * (self.tiles.share < 1)
         self.tile_aim = self.floor + lead * (100 - self.floor)
         self.around = len(data) - sum(map(len, video.coding.samples))
@@ -162,16 +162,21 @@ class _Clip:
         self._held = held
 
     def probes(self, count: int) -> Curve[float]:
-        """Trials on tiles of the first `count` frames. Each one's result is its seconds."""
+        """Trials on tiles of the first `count` frames.
+
+        Each one's result is the seconds that it would take on the whole clip.
+        """
         frames = self.frames() if count == self.count else islice(frames_of(self.video), count)
         tiled = [self.tiles.of(frame) for frame in frames]
 
         def attempt(quantizer: float) -> Trial[float]:
             start = time.process_time()
             coding = self.encoder.encode(tiled, quantizer)
+            encoded = time.process_time()
             pairs = zip(tiled, frames_in(coding, True, self.tiles.size), strict=True)
             score, size = score_clip(self.viewer, pairs, count), sum(map(len, coding.samples))
-            return Trial(quantizer, score.assured, size, time.process_time() - start)
+            seconds = (encoded - start) * self.count / count + time.process_time() - encoded
+            return Trial(quantizer, score.assured, size, seconds / self.tiles.share / self._excess)
 
         start = _USUAL_QUANTIZER + _QUANTIZER_PER_POINT * (70 - self.floor)
         return probe(attempt, self.tile_aim, start)
@@ -179,7 +184,7 @@ class _Clip:
     def size_by(self, probes: Curve[float], count: int) -> float:
         """The bytes of the whole file, going by trials on tiles of `count` frames."""
         near, share = probes.nearest(self.tile_aim), self.tiles.share
-        size = _size_at(near.size, near.grade, self.tile_aim) / (_TILES_COST if share < 1 else 1)
+        size = _size_at(near.size, near.grade, self.tile_aim) / self._excess
         return self.around + size / share * self.count / count
 
 
