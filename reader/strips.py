@@ -35,7 +35,7 @@ def runs_of(sections: Iterator[bytes]) -> Iterator[bytes]:
         numbers = uint32s(section)
         form, (run_count, sheet_count), table = numbers[:6], numbers[6:8], numbers[8:]
         parts = list(islice(sections, RECIPE_PARTS[form[0]]))
-        samples = np.concatenate([sheet_samples(*islice(sections, 3)) for _ in range(sheet_count)])
+        samples = np.concatenate([sheet_samples(sections) for _ in range(sheet_count)])
         used = [0] * len(parts)
         for run in range(run_count):
             count, *lengths = table[run::run_count]
@@ -45,12 +45,17 @@ def runs_of(sections: Iterator[bytes]) -> Iterator[bytes]:
             samples = samples[count:]
 
 
-def sheet_samples(numbers: bytes, levels: bytes, image: bytes) -> Array:
-    """Returns the samples of a sheet, in the order in which the runs take them."""
-    height, width, channels, is_planar, down, across, _ = uint32s(numbers)
-    planes = np.split(programs.image_samples(image, channels), down * across)
-    rows, columns, _ = planes[0].shape
-    pixels = np.zeros((rows * down, columns * across, channels), np.uint16)
+def sheet_samples(sections: Iterator[bytes]) -> Array:
+    """Returns the samples of the next sheet, in the order in which the runs take them."""
+    numbers, levels = uint32s(next(sections)), next(sections)
+    height, width, channels, is_planar, down, across, _, image_rows, image_columns = numbers
+    rows, columns = -(-height // down), -(-width // across)
+    grid = []
+    for _ in range(0, down * across * rows, image_rows):
+        images = islice(sections, -(-columns // image_columns))
+        grid.append(np.hstack([programs.image_samples(image, channels) for image in images]))
+    planes = np.split(np.vstack(grid), down * across)
+    pixels: Array = np.zeros((rows * down, columns * across, channels), np.uint16)
     for number, plane in enumerate(planes):
         pixels[number // across :: down, number % across :: across] = plane
     pixels = pixels[:height, :width]

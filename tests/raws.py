@@ -216,6 +216,7 @@ def files():
     scene, twelve, fourteen = photos.scene(64, 48), sensor(), sensor(bits=14)
     deep = np.dstack([sensor(128, 96, 16)[y::2, x::2] for y, x in ((0, 0), (0, 1), (1, 1))])
     words = np.frombuffer(packed(twelve, 12), ">u4").astype("<u4").tobytes()
+    cells = twelve.reshape(24, 2, 32, 2).transpose(0, 2, 1, 3).reshape(24, -1)
     padded = np.pad(fourteen, [(0, 0), (0, 4)])
     return {
         "lzw.tif": tiff(page(scene, 5, rows=40)),
@@ -227,6 +228,7 @@ def files():
         "packed.dng": uncompressed(fourteen, packed(fourteen, 14), 14),
         "jpeg.dng": dng(twelve),
         "restarts.dng": dng(fourteen, 14, components=1, predictor=6, restart=8),
+        "cells.arw": tiff((layout(twelve, 12, 7) | MOSAIC, [lossless_jpeg(cells, components=4)])),
         "slices.cr2": cr2(twelve, photos.jpeg(photos.scene(160, 120)), components=4),
         "small-raw.cr2": cr2(twelve, components=3, lumas=2),
         "split.nef": nef(twelve, split=30),

@@ -83,7 +83,7 @@ def has_pages(data: bytes) -> bool:
 
 
 def pages_of(file: BinaryIO, size: int) -> list[Page]:
-    """The images of a file up to any damage, with those strips that lie in it and do not overlap.
+    """The images of a file up to any damage, with their strips cut to fit it and not overlapping.
 
     Only the directories are read, and the header of each image's first JPEG strip.
     """
@@ -108,7 +108,7 @@ def _page(directory: Directory, first: Directory, room: int) -> Page | None:
     width = number(_TILE_WIDTH, number(_WIDTH)) * channels
     if not (0 < samples <= _MOST_CHANNELS and 0 < bits <= 16 and width * 2 <= MAX_RASTER_BYTES):
         return None
-    strips = [s for s in _strips(directory, planes) if 0 < s.length <= tiff.size - s.start]
+    strips = [s for s in _strips(directory, planes) if s.length and s.start < tiff.size]
     if not strips:
         return None
     period = 1
@@ -116,9 +116,11 @@ def _page(directory: Directory, first: Directory, room: int) -> Page | None:
         period = min(max(number(_PATTERN_SIZE, 2), 1), 8)
     coding, row_bytes = _CODINGS.get(compression), (width * bits + 7) // 8
     pitch, spare = divmod(strips[0].length, strips[0].rows or tiff.size + 1)
+    strips = [s._replace(length=min(s.length, tiff.size - s.start)) for s in strips]
     is_sensor = channels == 1 and (period > 1 or (bits > 8 and compression != 32773))
     fitting = [n for n in _SENSOR_BITS if 0 <= pitch - width * n // 8 < 32 and not spare]
-    if is_sensor and fitting and compression in (1, *_LOOSELY_USED):
+    is_loose = compression in _LOOSELY_USED or (compression == 1 and pitch != row_bytes)
+    if is_sensor and fitting and is_loose:
         bits = bits if bits in fitting and pitch < 2 * width else fitting[-1]
         coding, row_bytes = Coding.PLAIN, pitch
     elif coding == Coding.JPEG and not _is_lossless_jpeg(tiff, strips[0]):

@@ -147,6 +147,20 @@ def test_a_damaged_strip_stays_as_bytes_and_the_others_shrink(compression):
     assert kept_bytes(made) < len(strips[2]) + 400
 
 
+def test_a_sheet_is_cut_into_images_and_keeps_its_levels(monkeypatch):
+    monkeypatch.setattr("albumzip.codec.raster.sheets._LONGEST_SIDE", 40)
+    samples = raws.sensor(99, 35, 7) * 500
+    data = raws.uncompressed(samples, raws.packed(samples, 16, "<"), 16)
+    made = coded(data)
+    assert exact.expand(made) == plain_strips.expand(made.data) == data
+    assert len(made.data) < 0.3 * len(data)
+
+
+def test_a_mosaic_takes_the_same_room_however_its_jpeg_is_laid_out():
+    images = [sections.split(coded(FILES[name]).data)[-1] for name in ("cells.arw", "words.orf")]
+    assert images[0] == images[1]
+
+
 def test_raw_files_come_back_from_an_archive_with_their_previews_apart(library):
     files = {name: FILES[name] for name in ("slices.cr2", "jpeg.dng", "lzw.tif")}
     library.pack(files)

@@ -15,6 +15,7 @@ from albumzip.photo.planes import Array
 
 _USUAL_SAMPLES = 1 << 23  # of an area, and of a sheet; JPEG XL needs many bytes for each
 _MOST_PLANAR = 1 << 25  # samples of planes that are coded together, since they cannot be cut
+_SAMPLES_PER_BYTE = 64  # bounds the time that a small file of blank pages takes
 _FEWEST_BYTES = 256  # of a page that is worth an area
 _BAND = 24  # rows; a multiple of the period of any usual mosaic
 _MOST_PHOTO_EFFORT = 4  # JPEG XL's on anything but a mosaic; a higher one gains little for its time
@@ -25,7 +26,7 @@ def coded_areas(data: bytes, pages: Sequence[Page], effort: int) -> Iterator[str
 
     `effort` is JPEG XL's on a mosaic. A strip that cannot be rebuilt is left out.
     """
-    samples, count = MAX_BLOB_SAMPLES, MAX_STRIPS
+    samples, count = min(MAX_BLOB_SAMPLES, _SAMPLES_PER_BYTE * (len(data) + (1 << 20))), MAX_STRIPS
     for page in pages:
         if sum(strip.length for strip in page.strips) < _FEWEST_BYTES:
             continue
@@ -89,11 +90,9 @@ def _coded(page: Page, form: RunFormat, planes: list[list[Run]], effort: int) ->
     samples, coded = flat[0] if len(flat) == 1 else np.concatenate(flat), []
     for shape in _shapes(page, form, runs[0], samples, len(planes)):
         count = shape.height * shape.width * shape.channels
-        most = effort if shape.down > 1 else _MOST_PHOTO_EFFORT
-        coded += sheets.encode(samples[:count], shape, min(effort, most))
+        most = effort if shape.across > 1 else _MOST_PHOTO_EFFORT
+        coded.append(sheets.encode(samples[:count], shape, min(effort, most)))
         samples = samples[count:]
-    if len(coded) > sheets.SECTIONS * strips.MOST_SHEETS:
-        raise ValueError("an area has too many sheets")
     return strips.coded_area(form, runs, coded)
 
 
@@ -106,6 +105,8 @@ def _shapes(page: Page, form: RunFormat, run: Run, samples: Array, planes: int) 
     channels = run.group if run.lumas > 1 else page.channels if page.bits >= 4 else 1
     if not width or total % (width * planes) or width % channels:
         width = run.samples.shape[1]
+    if run.group == 4 and channels == 1 and run.samples.shape[1] == 2 * width and _has_cells(run):
+        width, channels = 2 * width, 4
     if planes > 1 and not total % (width * planes):
         yield Shape(total // width // planes, width, planes, is_planar=True)
         return
@@ -121,16 +122,20 @@ def _shapes(page: Page, form: RunFormat, run: Run, samples: Array, planes: int) 
         step += -step % _BAND if step > _BAND else 0
         for top in range(0, height, step):
             rows = min(step, height - top)
-            if channels > 4 or width % channels:
+            if channels > 4 or width % channels or (channels > 1 and page.period > 1):
                 yield Shape(rows, width, across=min(channels, width))
             else:
                 columns = width // channels
                 yield Shape(rows, columns, channels, False, min(period, rows), min(period, columns))
 
 
+def _has_cells(run: Run) -> bool:
+    """Whether a JPEG's four components are the cells of two rows of a mosaic, as in Sony's ARW."""
+    return roughness(run.samples, 4) + 0.5 < roughness(run.samples, 2)
+
+
 def _period(page: Page, block: Array) -> int:
     """The period of the mosaic in rows of one channel, or 1. Not every RAW file declares one."""
-    if page.period > 1 or page.bits in range(2, 9):
+    if page.period > 1 or block.max() < 256:
         return page.period
-    is_mosaic = roughness(block, 2) < roughness(block, 1) or page.slices
-    return 2 if is_mosaic and block.max() > 255 else 1
+    return 2 if page.slices or roughness(block, 2) < roughness(block, 1) else 1

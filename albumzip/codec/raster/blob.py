@@ -54,7 +54,7 @@ def encode_pages(
                 for start, length in area.spans
             ]
         blob = Blob("strips", strips.joined(base, coded), len(base))
-        del coded, area
+        del coded, area  # the check needs their memory
         return Stream(_checked(blob, base, threads), tuple(inserts))
     except (ValueError, DamageError) as error:
         raise UnsuitableError(str(error)) from error

@@ -1,5 +1,7 @@
-"""Sheets: rectangles of samples, each rearranged to suit an image codec and coded as one image."""
+"""Sheets: rectangles of samples, each rearranged to suit an image codec and cut into images."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,9 @@ import numpy as np
 from albumzip.codec.raster import samples as images
 from albumzip.photo.planes import Array
 
-SECTIONS = 3
-_MOST_PERIOD = 64
+_LONGEST_SIDE = 2048  # of an image; libjxl codes a larger one piece by piece, and less well
+_LARGE_PLANE = 1 << 16  # samples, from which a plane is worth its own image
+_MOST_PERIOD, _MOST_SAMPLES = 16, 1 << 26
 _SPARSE = 0.25  # of the samples lie beside an unused value; from here on ranks are coded
 
 
@@ -34,6 +37,8 @@ def encode(samples: Array, shape: Shape, effort: int) -> list[bytes]:
     `effort` is JPEG XL's, unless the samples are a drawing.
     """
     height, width, channels, is_planar, down, across = shape
+    if len(samples) > _MOST_SAMPLES:
+        raise ValueError("a sheet has too many samples")
     used = np.zeros(1 << 16, bool)
     used[samples] = True
     levels, highest = b"", int(samples.max())
@@ -47,29 +52,41 @@ def encode(samples: Array, shape: Shape, effort: int) -> list[bytes]:
     padding = (0, rows * down - height), (0, columns * across - width), (0, 0)
     pixels = np.pad(pixels.reshape(height, width, channels), padding, "reflect")
     pixels = pixels.reshape(rows, down, columns, across, channels).transpose(1, 3, 0, 2, 4)
-    numbers = np.array([*shape, pixels.itemsize], "<u4").tobytes()
-    return [numbers, levels, images.encode(pixels.reshape(-1, columns, channels), effort)]
+    pixels = pixels.reshape(-1, columns, channels)
+    piece = (
+        _even_share(rows if rows * columns >= _LARGE_PLANE else len(pixels)),
+        _even_share(columns),
+    )
+    numbers = np.array([*shape, pixels.itemsize, *piece], "<u4").tobytes()
+    return [numbers, levels, *(images.encode(each, effort) for each in _pieces(pixels, *piece))]
 
 
-def decode(sections: list[bytes], out: Array, threads: int) -> int:
-    """Put a sheet's samples at the start of `out`, and return their count, or raise ValueError."""
-    numbers, levels, image = sections
-    height, width, channels, is_planar, down, across, depth = np.frombuffer(numbers, "<u4").tolist()
+def decode(sections: Iterator[bytes], out: Array, threads: int) -> int:
+    """Decode the next sheet into the start of `out`, and return its number of samples.
+
+    Malformed sections raise ValueError.
+    """
+    numbers, levels = islice(sections, 2)
+    *fields, depth, piece_rows, piece_columns = np.frombuffer(numbers, "<u4").tolist()
+    height, width, channels, is_planar, down, across = fields
     shape, count = (
         Shape(height, width, channels, is_planar, down, across),
         height * width * channels,
     )
     if not (
-        0 < count <= len(out)
+        0 < count <= min(len(out), _MOST_SAMPLES)
         and channels <= 4
         and 0 < down <= min(height, _MOST_PERIOD)
         and 0 < across <= min(width, _MOST_PERIOD)
         and depth in (1, 2)
+        and 0 < min(piece_rows, piece_columns) <= max(piece_rows, piece_columns) <= _LONGEST_SIDE
         and len(levels) <= 1 << 13
     ):
         raise ValueError("a sheet is malformed")
     rows, columns = shape.plane_size
-    pixels = images.decode(image, (down * across * rows, columns, channels), depth, threads)
+    pixels = np.empty((down * across * rows, columns, channels), f"u{depth}")
+    for piece in _pieces(pixels, piece_rows, piece_columns):
+        piece[:] = images.decode(next(sections, b""), piece.shape, depth, threads)
     pixels = pixels.reshape(down, across, rows, columns, channels).transpose(2, 0, 3, 1, 4)
     pixels = pixels.reshape(rows * down, columns * across, channels)[:height, :width]
     if levels:
@@ -79,6 +96,18 @@ def decode(sections: list[bytes], out: Array, threads: int) -> int:
         pixels = values[pixels]
     out[:count] = (pixels.transpose(2, 0, 1) if is_planar else pixels).reshape(-1)
     return count
+
+
+def _even_share(side: int) -> int:
+    """The side of the images when a side of a sheet is cut into as few as possible."""
+    return -(-side // -(-side // _LONGEST_SIDE))
+
+
+def _pieces(pixels: Array, rows: int, columns: int) -> Iterator[Array]:
+    """Yield the views of a grid over the pixels, row by row."""
+    for top in range(0, len(pixels), rows):
+        for left in range(0, pixels.shape[1], columns):
+            yield pixels[top : top + rows, left : left + columns]
 
 
 def _is_sparse(samples: Array, used: Array) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from albumzip.codec.raster.outline import Span
 from albumzip.limits import MAX_BLOB_SAMPLES, MAX_STRIP_SAMPLES
 from albumzip.photo.planes import Array
 
-MOST_SHEETS = 1024  # of one area
 _FORMAT_NUMBERS = len(RunFormat._fields)
 
 
@@ -22,17 +21,16 @@ class CodedArea:
 
     spans: list[Span]
     stored: bytes  # its sections
-    samples: int
 
 
-def coded_area(form: RunFormat, runs: Sequence[Run], coded_sheets: list[bytes]) -> CodedArea:
+def coded_area(form: RunFormat, runs: Sequence[Run], coded_sheets: list[list[bytes]]) -> CodedArea:
     """Make an area of runs, and of the sections of the sheets that hold their samples."""
     parts = list(zip(*(run.recipe for run in runs), strict=True))
     counts = [run.samples.size for run in runs]
-    numbers = [*form, len(runs), len(coded_sheets) // sheets.SECTIONS, *counts]
+    numbers = [*form, len(runs), len(coded_sheets), *counts]
     numbers += (len(piece) for part in parts for piece in part)
-    stored = [np.array(numbers, "<u4").tobytes(), *map(b"".join, parts), *coded_sheets]
-    return CodedArea([(r.start, r.length) for r in runs], sections.joined(stored), sum(counts))
+    stored = [np.array(numbers, "<u4").tobytes(), *map(b"".join, parts), *chain(*coded_sheets)]
+    return CodedArea([(r.start, r.length) for r in runs], sections.joined(stored))
 
 
 def joined(data: bytes, areas: Sequence[CodedArea]) -> bytes:
@@ -69,7 +67,7 @@ def _runs(stored: Iterator[bytes], threads: int) -> Iterator[tuple[RunFormat, Ar
     for section in stored:
         numbers = np.frombuffer(section, "<u4")
         *fields, run_count, sheet_count = numbers[: _FORMAT_NUMBERS + 2].tolist()
-        if len(fields) != _FORMAT_NUMBERS or not run_count or sheet_count > MOST_SHEETS:
+        if len(fields) != _FORMAT_NUMBERS or not run_count:
             raise ValueError("an area is malformed")
         form = RunFormat(*fields)
         table = numbers[_FORMAT_NUMBERS + 2 :].reshape(1 + recipe_parts(form), run_count)
@@ -78,9 +76,7 @@ def _runs(stored: Iterator[bytes], threads: int) -> Iterator[tuple[RunFormat, Ar
             raise ValueError("an area has too many samples, or an empty run")
         samples, filled, room = np.empty(total, np.uint16), 0, room - total
         for _ in range(sheet_count):
-            filled += sheets.decode(
-                list(islice(stored, sheets.SECTIONS)), samples[filled:], threads
-            )
+            filled += sheets.decode(stored, samples[filled:], threads)
         if filled != total:
             raise ValueError("an area lacks samples")
         ends = table.cumsum(1, np.int64)
