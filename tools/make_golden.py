@@ -20,7 +20,7 @@ from albumzip.archive.manifest import FORMAT
 from albumzip.archive.records import Run
 from albumzip.packer import run
 from albumzip.photo import png
-from tests import photos
+from tests import clips, motion, photos, raws
 from tools.stress.life import InProcess
 
 GOLDEN = Path(__file__).parent.parent / "tests" / "golden" / f"format-{FORMAT}"
@@ -66,7 +66,7 @@ def rounds() -> list[tuple[dict, dict[str, bytes | None]]]:
     )
     tagged = [photos.tagged(photos.jpeg(image)) for image in (scene, bent, np.rot90(scene))]
     small = photos.scene(99, 67)
-    striped = small.copy()
+    striped, live = small.copy(), clips.live_clip()
     striped[20:40:2, 20:60] = 255, 0, 0
     striped[40:60, 20:60:2] = 0, 0, 255
     return [
@@ -120,15 +120,31 @@ def rounds() -> list[tuple[dict, dict[str, bytes | None]]]:
             {"quality": 80, "exclude": []},
             {"later/tags.jpg": photos.with_segments(tagged[1], (0xFE, b"five stars"))},
         ),
+        (
+            {"lossy_clips": True, "exact_for": ["raw/"], "exact_rating": 5},
+            {
+                **{f"raw/{name}": data for name, data in raws.files().items()},
+                "live/clip.mov": live,
+                "live/motion.jpg": motion.google_jpeg(clips.movie(1, container="mp4")),
+            },
+        ),
+        (
+            {},
+            {
+                "live/clip.mov": clips.retagged(live),
+                "phone/other.png": _by_libdeflate(photos.saved(small, "PNG")) + b"a tag",
+            },
+        ),
     ]
 
 
 def _with_history(source: Path) -> None:
-    """Add a damaged copy, a removed parent, tombstones and a pack that is set aside."""
+    """Add a damaged copy, a removed parent and base, tombstones and a pack that is set aside."""
     (source / "phone/scan.tif").write_bytes((source / "phone/scan.tif").read_bytes()[:5000])
     assert albumzip.pack(source, GOLDEN).ok
     archive = albumzip.open_archive(GOLDEN)
     archive.remove(["similar/0.jpg", "aligned/1.jpg"])
+    archive.remove(["live/clip.mov"], version=1)
     before = {path: path.read_bytes() for path in GOLDEN.glob("packs/*.zip")}
     assert archive.compact().ok
     replaced = min((path for path in before if not path.exists()), key=lambda p: len(before[p]))
@@ -151,6 +167,8 @@ def main() -> None:
                 photos.write_tree(source, {name: data})
             assert albumzip.pack(source, GOLDEN, **settings).ok
         _with_history(source)
+        card = photos.write_tree(source / "card", {"offloaded.txt": b"its only copy"})
+        assert albumzip.offload(card, GOLDEN, single_copy=True, into="card", exact_for=[]).ok
     archive = albumzip.open_archive(GOLDEN)
     archive.remove(["removed"])
     for folder in ("docs", "reader"):  # the kit, of which the repository has the originals
