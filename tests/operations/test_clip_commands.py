@@ -1,12 +1,15 @@
 """`shrink` and `estimate` with --lossy-clips."""
 
-import json
-
 import pytest
 
-import albumzip
+from albumzip.disk.excludes import NOTHING
+from albumzip.operations.estimate import estimate
+from albumzip.operations.shrink import shrink
 from albumzip.photo.motion import clip_of
 from albumzip.photo.movie import is_recoded
+from albumzip.reports import no_progress
+from albumzip.settings import Profile
+from albumzip.workers.inline import InlinePool
 from tests import clips, motion
 
 
@@ -27,7 +30,8 @@ def source(tmp_path):
 
 def shrunk(source, name="out", **options):
     """The report of a run, and the names of the results whose clip was coded again."""
-    report = albumzip.shrink(source, source.parent / name, jobs=1, **options)
+    output, profile = str(source.parent / name), Profile(**options)
+    report = shrink(source, output, profile, False, NOTHING, InlinePool(), no_progress)
     files = {path.name: path.read_bytes() for path in (source.parent / name).iterdir()}
     return report, {name for name, data in files.items() if is_recoded(clip_of(data) or data)}
 
@@ -62,12 +66,10 @@ def test_a_limit_on_bytes_counts_the_smaller_clip(source):
     assert "not fitted" in report.failures[0].message
 
 
-def test_estimate_predicts_the_clips_if_asked(cli, source):
+def test_estimate_predicts_the_clips_if_asked(source):
     for name in "google.jpg", "samsung.heic":
         (source / name).unlink()
-    exact, _, usual, _ = json.loads(
-        cli("estimate", source, "--lossy-clips", "--jobs", 1, "--json").stdout
-    )["estimates"]
+    exact, _, usual, _ = estimate(source, 4, NOTHING, InlinePool(), no_progress, True).estimates
     real = shrunk(source, lossy_clips=True)[0].shrunk_bytes
-    assert usual["lossy_clips_bytes"] == pytest.approx(real, rel=0.15)
-    assert exact["lossy_clips_bytes"] is usual["lossy_heic_and_clips_bytes"] is None
+    assert usual.lossy_clips_bytes == pytest.approx(real, rel=0.15)
+    assert exact.lossy_clips_bytes is usual.lossy_heic_and_clips_bytes is None

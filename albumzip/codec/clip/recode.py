@@ -29,9 +29,8 @@ _USUAL_QUANTIZER = 26.5  # for the default floor
 _QUANTIZER_PER_POINT = 0.5
 # These are shares of the room between the floor and 100, which is 30 points by default.
 _FIRST_AIM = 0.055  # above the floor, so that the first encode is mostly the only one
-_SLACK = 0.05  # above the floor, within which a later encode aims
-_SPARE = 0.05  # above the slack, which is not worth another encode
-_SPARE_IF_SLOW = 0.13  # the same for a clip of more than _QUICK_PIXELS
+_SLACK = 0.1  # above the floor, which is not worth another encode; a later one aims at its middle
+_SPARE = 0.08  # more of the same, for a clip of more than _QUICK_PIXELS
 _TILES_FLATTER = 0.085  # by which tiles score above whole frames, as their seams mask errors
 _TILES_COST = 1.15  # times the bytes and the time of as many pixels in whole frames
 _SIZE_POWER = 2.7  # a clip's bytes go with the inverse of 100 - score, to about this power
@@ -85,9 +84,8 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> RecodedClip:
 
     room = 100 - clip.floor
     is_quick = clip.count * math.prod(clip.video.description.size) <= _QUICK_PIXELS
-    spare = _SPARE if is_quick else _SPARE_IF_SLOW
-    goal = Goal(clip.floor, clip.floor + _SLACK * room, 2, spare * room)
-    curve = search(attempt, goal, probes.setting_for(clip.tile_aim), probes.slope(clip.tile_aim))
+    goal = Goal(clip.floor, clip.floor + _SLACK * room, 2, 0 if is_quick else _SPARE * room)
+    curve = search(attempt, goal, probes.setting_for(clip.tile_aim))
     best = curve.best(clip.floor)
     if not best:
         raise UnsuitableError("its clip cannot hold the floor")

@@ -26,6 +26,7 @@ from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline
+from albumzip.photo.motion import clip_of
 from albumzip.photo.parsed import Parsed
 from albumzip.plan.groups import ParentLink, plan_cluster
 from albumzip.quality.ssimulacra2 import MIN_SIDE, score
@@ -78,13 +79,14 @@ def heic_costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list
     The lossy costs are predictions. Where that coding is refused or saves too little, the size is
     that of `kept`.
     """
-    costs = [kept]
+    costs, clip = [kept], len(clip_of(data) or b"")  # only the still has to save enough
     for quality in qualities:
         try:
             size, seconds = predict(data, Settings(Floor(quality)))
         except UnsuitableError:
             size, seconds = kept.size, kept.seconds
-        costs.append(Cost(size if size <= LOSSY_SHARE * len(data) else kept.size, seconds))
+        saves_enough = size - clip <= LOSSY_SHARE * (len(data) - clip)
+        costs.append(Cost(min(size, kept.size) if saves_enough else kept.size, seconds))
     return costs
 
 
