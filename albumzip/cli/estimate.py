@@ -73,7 +73,8 @@ def _table(report: "EstimateReport") -> Iterator[str]:
         for more, (size, seconds) in ways.items():
             if size is not None:
                 saved = f"{words.percent_saved(report.original_bytes, size)}%"
-                rows.append((flags + more, output.size(size), saved, _time(seconds or 0), result))
+                back = result + "; clips lose more" * ("clips" in more)
+                rows.append((flags + more, output.size(size), saved, _time(seconds or 0), back))
     width = max(_LEAST_WIDTH, *(len(row[0]) for row in rows))
     return (_ROW.format(*row, width=width) for row in rows)
 

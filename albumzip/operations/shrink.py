@@ -19,6 +19,7 @@ from albumzip.disk.scan import Found
 from albumzip.disk.target import Target
 from albumzip.errors import AlbumzipError, BrokenPhotoError, cause
 from albumzip.limits import MAX_CLIP_BYTES
+from albumzip.photo.heif.damage import damage_of
 from albumzip.photo.jpeg.segments import MAGIC
 from albumzip.photo.kinds import has_media_name, is_heic, pixel_count, starts_like_media
 from albumzip.photo.movie import starts_like_movie
@@ -184,10 +185,12 @@ class _Shrinker:
     def _copy_other(self, found: Found, parts: Iterable[bytes], start: bytes) -> None:
         """Copy a file that is not shrunk.
 
-        `start` is its first part, which shows if it is a bad JPEG.
+        `start` is its first part, which shows if it is a bad JPEG or HEIC.
         """
         if start.startswith(MAGIC):
             return self._copy_bad(found, parts, "too large to read")
+        if is_heic(start) and len(start) == found.size and (damage := damage_of(start)):
+            return self._copy_bad(found, parts, str(damage))
         is_known = starts_like_media(start) or os.path.basename(found.path).startswith("._")
         if scan.has_jpeg_name(found) and not is_known:
             return self._copy_bad(found, parts, "not a JPEG")

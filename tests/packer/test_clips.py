@@ -107,11 +107,12 @@ def test_giving_up_lossy_clips_at_a_lower_quality_loses_nothing(library):
     assert library.extracted() == {"a.jpg": data}
 
 
-def test_offload_keeps_the_clip_of_a_starred_still(library):
+@pytest.mark.parametrize("rule", [{"exact_rating": 5}, {"exact_for": ["a.heic"]}])
+def test_offload_keeps_the_clip_of_a_chosen_still(library, rule):
     starred = photos.heic(STILL, xmp=b"xmp:Rating='5'")
     files = {"a.heic": starred, "a.mov": LIVE(), "b.mov": clips.live_clip(scene=1)}
     photos.write_tree(library.source, files)
-    options = {"single_copy": True, "lossy_clips": True, "exact_rating": 5}
+    options = {"single_copy": True, "lossy_clips": True, **rule}
     for dry_run in (True, False):
         report = albumzip.offload(library.source, library.path, dry_run=dry_run, **options)
         assert report.ok and len(report.deleted) == 3 and report.lossy == 1

@@ -1,8 +1,7 @@
 """Coding a batch of photos exactly: plan, study each, tune to each camera, and code."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +19,7 @@ from albumzip.photo.jpeg.segments import pixel_count
 from albumzip.plan.tree import breadth_first
 from albumzip.settings import Effort, Settings
 from albumzip.workers.pool import Pool
-from albumzip.workers.throttle import Throttle
+from albumzip.workers.throttle import results_in_order
 
 _BYTES_PER_PIXEL = 40  # a task's peak memory
 _STUDIED = 0.35  # the share of the work on a photo that is done once it is studied
@@ -117,25 +116,6 @@ def _studied(
 def _results_in_order(
     workers: Pool, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
 ) -> Iterator[Any]:
-    """Call a function on the workers with each tuple, and yield each result or error in order.
-
-    A tuple starts with a JPEG's bytes. Its task is submitted once there is memory for that photo.
-    Only an AlbumzipError is yielded, and any other is raised.
-    """
-    running: deque[tuple[Future[Any], int]] = deque()
-    throttle = Throttle(workers, queue=4)
-
-    def oldest() -> Any:
-        """Wait for the earliest unfinished task, and return its result or its error."""
-        try:
-            return running.popleft()[0].result()
-        except AlbumzipError as error:
-            return error
-
-    for task in tasks:
-        needs = pixel_count(task[0]) * _BYTES_PER_PIXEL
-        while not throttle.admits(needs, [each for _, each in running]):
-            yield oldest()
-        running.append((workers.submit(function, *task), needs))
-    while running:
-        yield oldest()
+    """Run tasks whose first argument is a JPEG's bytes, and yield each result or error in order."""
+    sized = ((pixel_count(task[0]) * _BYTES_PER_PIXEL, task) for task in tasks)
+    return results_in_order(workers, function, sized)

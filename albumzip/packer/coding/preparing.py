@@ -10,9 +10,13 @@ from albumzip.archive.reasons import Reason
 from albumzip.errors import AlbumzipError
 from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.routes import reuse
+from albumzip.photo.clips import clip_of
 from albumzip.reports import Meter
 from albumzip.settings import Settings
 from albumzip.workers.pool import Pool
+from albumzip.workers.throttle import results_in_order
+
+_COPIES = 12  # of a file, in memory while its base is decoded
 
 CodedItem = tuple[WorkItem, Loaded | None, str | None]  # an item, its content and a warning
 
@@ -24,17 +28,18 @@ def prepared(
 
     If a task fails, the routes get the file as it is.
     """
-    tasks = [
-        workers.submit(reuse.prepare, item.data, item.base, item.shrinks_clip, settings)
-        if item.base or item.shrinks_clip
-        else None
+    tasks = (
+        (_peak_memory(item), (item.data, item.base, item.shrinks_clip, settings))
         for item in batch
-    ]
-    for item, task in zip(batch, tasks, strict=True):
-        try:
-            result = task.result() if task else reuse.Prepared()
-        except AlbumzipError as error:
-            result = reuse.Prepared(refusal=Reason.of_error(error))
+        if item.base or item.shrinks_clip
+    )
+    results = results_in_order(workers, reuse.prepare, tasks)
+    for item in batch:
+        if not (item.base or item.shrinks_clip):
+            yield item, None
+            continue
+        if isinstance(result := next(results), AlbumzipError):
+            result = reuse.Prepared(refusal=Reason.of_error(result))
         size, item = len(item.data or b""), replace(item, base=None)
         if result.content:
             advance.coded(size, stored_size(result.content), not item.is_part)
@@ -46,6 +51,15 @@ def prepared(
         elif result.refusal and item.shrinks_clip and not (item.is_photo or item.image_owner):
             item = replace(item, exact_reason=result.refusal)
         yield item, result.content
+
+
+def _peak_memory(item: WorkItem) -> int:
+    """About the most bytes that preparing an item takes."""
+    if not item.shrinks_clip:
+        return _COPIES * len(item.data or b"")
+    from albumzip.codec.clip.recode import peak_memory  # loads the image libraries
+
+    return peak_memory(clip_of(item.data or b"") or b"")
 
 
 def with_lossy_clips(group: list[CodedItem], settings: Settings, workers: Pool) -> list[CodedItem]:

@@ -1,7 +1,7 @@
 """Which photos keep their bytes in a lossy run: those that match a pattern, or have the stars."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -36,15 +36,16 @@ class ExactRules:
     def reason(self, found: Found, data: bytes) -> Reason | None:
         """Why a photo with these bytes must keep them, or None if no rule says so.
 
-        With empty `data`, the file's own rating does not count. A clip also has the stars of its
+        With empty `data`, the file's own rating does not count. A clip also goes by its
         still. A companion that cannot be read raises OSError, since it may hold stars.
         """
-        if self.matches(found.path):
+        if any(self.matches(each.path) for each in (found, *self._stills(found))):
             return Reason(Cause.EXACT_FOR)
         if not self.stars:
             return None
         is_starred = (data and self._is_starred(found, data)) or any(
-            self._is_starred(companion, None) for companion in self._rated_companions(found)
+            self._is_starred(other, None)
+            for other in (*self._sidecars(found), *self._stills(found))
         )
         return Reason(Cause.EXACT_RATING) if is_starred else None
 
@@ -73,16 +74,30 @@ class ExactRules:
             self._statuses.add(found, self._low_rating)
         return False
 
-    def _rated_companions(self, found: Found) -> Iterator[Found]:
-        """A file's XMP sidecars, and for a clip its still too."""
+    def _sidecars(self, found: Found) -> list[Found]:
+        """A file's XMP sidecars. The listing may be older than one, so usual names are tried."""
+        name = os.path.basename(found.location)
+        usual = f"{name}.xmp", f"{os.path.splitext(name)[0]}.xmp"
+        return self._beside(found, lambda other: suffix_of(other) == "xmp", usual)
+
+    def _stills(self, found: Found) -> list[Found]:
+        """The photos beside a clip that have its name. Any other file has none."""
+        if kind_of(found.path) != "video":
+            return []
+        return self._beside(found, lambda other: kind_of(other) in ("HEIC", "JPEG"))
+
+    def _beside(
+        self, found: Found, is_wanted: Callable[[str], bool], names: Iterable[str] = ()
+    ) -> list[Found]:
+        """The wanted files among a file's companions, and among these other names in its folder."""
         folder, name = os.path.split(found.location)
-        listed = self._shots_in(folder).get(shot_name(name), ())
-        stills = ("HEIC", "JPEG") if kind_of(name) == "video" else ()
-        # The listing may be older than a sidecar, so the usual names are tried too.
-        for other in {*listed, f"{name}.xmp", f"{os.path.splitext(name)[0]}.xmp"}:
-            path, location = found.path.removesuffix(name) + other, os.path.join(folder, other)
-            if (suffix_of(other) == "xmp" or kind_of(other) in stills) and os.path.isfile(location):
-                yield Found.of(path, location, os.stat(location))
+        wanted = filter(is_wanted, {*self._shots_in(folder).get(shot_name(name), ()), *names})
+        places = ((other, os.path.join(folder, other)) for other in wanted)
+        return [
+            Found.of(found.path.removesuffix(name) + other, location, os.stat(location))
+            for other, location in places
+            if os.path.isfile(location)
+        ]
 
 
 def idle_patterns(request: Request, paths: Iterable[str]) -> list[Problem]:
