@@ -14,5 +14,5 @@ It imports nothing of albumzip. Each module names the section of those documents
     learned, band                       the learned coder
     hevc, lossless, cabac               HEVC pictures
     raster, deflate                     PNG files, and TIFF files of format 2
-    strips, strip_codings               TIFF and RAW files
+    strips, strip_codings, linear       TIFF and RAW files
 """

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from . import programs
+from . import linear, programs
 from .pixels import Array
 from .raster import sections_of, uint32s
 from .strip_codings import RECIPE_PARTS, run_bytes
@@ -48,17 +48,29 @@ def runs_of(sections: Iterator[bytes]) -> Iterator[bytes]:
 def sheet_samples(sections: Iterator[bytes]) -> Array:
     """Returns the samples of the next sheet, in the order in which the runs take them."""
     numbers, levels = uint32s(next(sections)), next(sections)
-    height, width, channels, is_planar, down, across, _, image_rows, image_columns = numbers
+    height, width, channels, is_planar, down, across, depth, up, reach = numbers
+    if depth:
+        pixels = pixels_of_images(sections, numbers)
+    else:
+        window = down, across * channels, up, reach
+        pixels = linear.decode(list(islice(sections, 3)), height, width * channels, window)
+        pixels = pixels.reshape(height, width, channels)
+    for number, table in enumerate(np.frombuffer(levels, np.uint8).reshape(-1, 8192)):
+        y, x, channel = np.unravel_index(number, (down, across, channels))
+        colour = pixels[y::down, x::across, channel]
+        colour[:] = np.flatnonzero(np.unpackbits(table))[colour]
+    return (pixels.transpose(2, 0, 1) if is_planar else pixels).astype(np.uint16).ravel()
+
+
+def pixels_of_images(sections: Iterator[bytes], numbers: list[int]) -> Array:
+    """Returns the pixels of a sheet that is stored as images, by row, column and channel."""
+    height, width, channels, _, down, across, _, image_rows, image_columns = numbers
     rows, columns = -(-height // down), -(-width // across)
     grid = []
     for _ in range(0, down * across * rows, image_rows):
         images = islice(sections, -(-columns // image_columns))
         grid.append(np.hstack([programs.image_samples(image, channels) for image in images]))
-    planes = np.split(np.vstack(grid), down * across)
-    pixels: Array = np.zeros((rows * down, columns * across, channels), np.uint16)
-    for number, plane in enumerate(planes):
+    pixels = np.zeros((rows * down, columns * across, channels), np.uint16)
+    for number, plane in enumerate(np.split(np.vstack(grid), down * across)):
         pixels[number // across :: down, number % across :: across] = plane
-    pixels = pixels[:height, :width]
-    if levels:
-        pixels = np.flatnonzero(np.unpackbits(np.frombuffer(levels, np.uint8)))[pixels]
-    return (pixels.transpose(2, 0, 1) if is_planar else pixels).astype(np.uint16).ravel()
+    return pixels[:height, :width]

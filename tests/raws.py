@@ -217,6 +217,7 @@ def files():
     deep = np.dstack([sensor(128, 96, 16)[y::2, x::2] for y, x in ((0, 0), (0, 1), (1, 1))])
     words = np.frombuffer(packed(twelve, 12), ">u4").astype("<u4").tobytes()
     cells = twelve.reshape(24, 2, 32, 2).transpose(0, 2, 1, 3).reshape(24, -1)
+    noisy = sensor(160, 128, 10) + np.random.default_rng(1).integers(0, 40, (128, 1), np.uint16)
     padded = np.pad(fourteen, [(0, 0), (0, 4)])
     return {
         "lzw.tif": tiff(page(scene, 5, rows=40)),
@@ -226,6 +227,7 @@ def files():
         "packbits.tif": tiff(page(scene // 4 * 4, 32773)),
         "pages-big.tif": tiff(page(scene, 1), page(scene[..., :1] >> 4, 1, 4), is_big=True),
         "packed.dng": uncompressed(fourteen, packed(fourteen, 14), 14),
+        "linear.dng": uncompressed(noisy, packed(noisy, 10), 10),  # suits the linear coder
         "jpeg.dng": dng(twelve),
         "restarts.dng": dng(fourteen, 14, components=1, predictor=6, restart=8),
         "cells.arw": tiff((layout(twelve, 12, 7) | MOSAIC, [lossless_jpeg(cells, components=4)])),

@@ -17,7 +17,8 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=tempfile.mkdtemp())
 
 # These are not instrumented, because numba reads their bytecode.
 _KERNELS = [
-    *(f"albumzip.codec.raster.{name}" for name in ("huffman", "lzw", "packbits", "packing", "png")),
+    *(f"albumzip.codec.raster.{name}" for name in ("huffman", "linear", "lzw", "packbits")),
+    *(f"albumzip.codec.raster.{name}" for name in ("packing", "png")),
     *(f"albumzip.codec.deflate.{name}" for name in ("blocks", "libdeflate", "matcher")),
 ]
 

@@ -8,12 +8,12 @@ import zlib
 import imagecodecs
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from albumzip.codec import exact
 from albumzip.codec.deflate.recipe import correction_count, recipe_of, stream_of
-from albumzip.codec.raster import blob, lzw, packbits, sections
+from albumzip.codec.raster import blob, linear, lzw, packbits, sections
 from albumzip.codec.raster.codings import StripReader
 from albumzip.codec.stored import Blob
 from albumzip.errors import DamageError, UnsuitableError
@@ -23,6 +23,7 @@ from albumzip.photo import exif, parts
 from albumzip.photo.pages import pages_of
 from albumzip.settings import Effort, Settings
 from reader import deflate as plain_deflate
+from reader import linear as plain_linear
 from reader import strip_codings
 from reader import strips as plain_strips
 from tests import photos, raws
@@ -149,7 +150,7 @@ def test_a_damaged_strip_stays_as_bytes_and_the_others_shrink(compression):
 
 def test_a_sheet_is_cut_into_images_and_keeps_its_levels(monkeypatch):
     monkeypatch.setattr("albumzip.codec.raster.sheets._LONGEST_SIDE", 40)
-    samples = raws.sensor(99, 35, 7) * 500
+    samples = (raws.sensor(199, 35, 7) >> 2) * 2000
     data = raws.uncompressed(samples, raws.packed(samples, 16, "<"), 16)
     made = coded(data)
     assert exact.expand(made) == plain_strips.expand(made.data) == data
@@ -159,6 +160,27 @@ def test_a_sheet_is_cut_into_images_and_keeps_its_levels(monkeypatch):
 def test_a_mosaic_takes_the_same_room_however_its_jpeg_is_laid_out():
     images = [sections.split(coded(FILES[name]).data)[-1] for name in ("cells.arw", "words.orf")]
     assert images[0] == images[1]
+
+
+@few
+@given(st.integers(1, 16), st.integers(1, 2), st.integers(1, 5), st.integers(0, 20))
+def test_the_linear_coder_is_exact_with_any_weights(bits, down, period, weight_bits):
+    random, window = np.random.default_rng(bits), linear.Window(down, period, 2, 3)
+    picture = raws.sensor(20, 12, 8) >> 4 << max(bits - 4, 0)
+    picture[5, 5:8] = 0, (1 << bits) - 1, 0
+    weights = random.integers(-1, 1 << weight_bits, window.weights_shape, np.int32)
+    stored = None
+    with contextlib.suppress(ValueError):  # with absurd weights the code is too long
+        stored = linear.encode(picture, window, weights)[0]
+    assume(stored)
+    assert (linear.decode(stored, 12, 20, window) == picture).all()
+    assert (plain_linear.decode(stored, 12, 20, window) == picture.ravel()).all()
+
+
+def test_noisy_sensor_data_goes_to_the_linear_coder_and_a_drawing_does_not():
+    drawing = raws.tiff(raws.page(np.tile(SCENE[:8, :8], (9, 9, 1)), 1))
+    depths = [sections.split(coded(data).data)[3][24] for data in (FILES["linear.dng"], drawing)]
+    assert depths == [0, 1]
 
 
 def test_raw_files_come_back_from_an_archive_with_their_previews_apart(library):

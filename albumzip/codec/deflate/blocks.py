@@ -168,6 +168,8 @@ def _read(
         tokens[count] = 0
         if symbol >= 0:
             length = _LENGTHS[symbol] + (window >> used & ((1 << _LENGTH_BITS[symbol]) - 1))
+            if _LENGTH_SYMBOL[length] != symbol:  # 258 in its other spelling cannot be written
+                break
             used += _LENGTH_BITS[symbol]
             entry = int(distances[window >> used & 32767])
             symbol, used = entry >> 4, used + (entry & 15)

@@ -13,18 +13,17 @@ from albumzip.limits import MAX_BLOB_SAMPLES, MAX_STRIP_SAMPLES, MAX_STRIPS
 from albumzip.photo.pages import Page, Strip
 from albumzip.photo.planes import Array
 
-_USUAL_SAMPLES = 1 << 23  # of an area, and of a sheet; JPEG XL needs many bytes for each
+_USUAL_SAMPLES = 1 << 23  # of an area, and of a sheet; coding takes several bytes for each
 _MOST_PLANAR = 1 << 25  # samples of planes that are coded together, since they cannot be cut
 _SAMPLES_PER_BYTE = 64  # bounds the time that a small file of blank pages takes
 _FEWEST_BYTES = 256  # of a page that is worth an area
 _BAND = 24  # rows; a multiple of the period of any usual mosaic
-_MOST_PHOTO_EFFORT = 4  # JPEG XL's on anything but a mosaic; a higher one gains little for its time
 
 
-def coded_areas(data: bytes, pages: Sequence[Page], effort: int) -> Iterator[strips.CodedArea]:
+def coded_areas(data: bytes, pages: Sequence[Page]) -> Iterator[strips.CodedArea]:
     """Yield the areas that take fewer bytes than their runs do, up to the limits of a blob.
 
-    `effort` is JPEG XL's on a mosaic. A strip that cannot be rebuilt is left out.
+    A strip that cannot be rebuilt is left out.
     """
     samples, count = min(MAX_BLOB_SAMPLES, _SAMPLES_PER_BYTE * (len(data) + (1 << 20))), MAX_STRIPS
     for page in pages:
@@ -37,7 +36,7 @@ def coded_areas(data: bytes, pages: Sequence[Page], effort: int) -> Iterator[str
             if samples < 0 or count < 0:
                 return
             with suppress(ValueError):  # the image codec refuses a sheet
-                area = _coded(page, reader.form, planes, effort)
+                area = _coded(page, reader.form, planes)
                 if len(area.stored) < sum(run.length for run in runs):
                     yield area
 
@@ -83,15 +82,14 @@ def _sound_runs(reader: StripReader, strip: Strip) -> list[Run]:
     return runs
 
 
-def _coded(page: Page, form: RunFormat, planes: list[list[Run]], effort: int) -> strips.CodedArea:
+def _coded(page: Page, form: RunFormat, planes: list[list[Run]]) -> strips.CodedArea:
     """Code the runs of one area."""
     runs = [run for plane in planes for run in plane]
     flat = [run.samples.reshape(-1) for run in runs]
     samples, coded = flat[0] if len(flat) == 1 else np.concatenate(flat), []
     for shape in _shapes(page, form, runs[0], samples, len(planes)):
         count = shape.height * shape.width * shape.channels
-        most = effort if shape.across > 1 else _MOST_PHOTO_EFFORT
-        coded.append(sheets.encode(samples[:count], shape, min(effort, most)))
+        coded.append(sheets.encode(samples[:count], shape))
         samples = samples[count:]
     return strips.coded_area(form, runs, coded)
 

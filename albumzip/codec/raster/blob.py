@@ -28,17 +28,16 @@ def encode_png(data: bytes, threads: int = 1) -> Blob:
 def encode_pages(
     data: bytes,
     pages: Sequence[Page],
-    effort: int = 3,
     previews: PreviewCoder = lambda _: (),
     threads: int = 1,
 ) -> Stream:
     """Code a TIFF or RAW file, or a part of one, as a `strips` blob with its previews as inserts.
 
-    The blob is decoded and compared. `effort` is JPEG XL's on sensor data. Raises UnsuitableError
-    if no strip can be rebuilt byte for byte in fewer bytes.
+    The blob is decoded and compared. Raises UnsuitableError if no strip can be rebuilt byte for
+    byte from fewer bytes.
     """
     try:
-        coded = list(areas.coded_areas(data, pages, effort))
+        coded = list(areas.coded_areas(data, pages))
         if not coded:
             raise ValueError("none of its strips can be coded")
         found = _previews(data, sorted(span for area in coded for span in area.spans), previews)

@@ -84,13 +84,16 @@ class StripReader:
     def runs(self, strip: Strip) -> Iterator[Run]:
         """Yield the runs of a strip: one, or one for each restart interval of a JPEG.
 
-        Each has been rebuilt, and is as long as it agrees with the file. Raises ValueError at the
+        Each is as long as its rebuilt bytes agree with the file. Raises ValueError at the
         first that cannot be read or mostly disagrees.
         """
         stream = self._data[strip.start : strip.start + strip.length]
         for run in self._guesses(stream, strip.rows):
             if not run.samples.size:
                 raise ValueError("a strip has no whole row")
+            if self.form.coding == Coding.DEFLATE:  # its recipe covers every bit
+                yield run._replace(start=strip.start)
+                continue
             again = rebuilt(self.form, run.samples.reshape(-1), run.recipe, run.length)
             length = _agreeing(again, stream[run.start : run.start + run.length])
             if not length or length + 4 < _LEAST_REBUILT * len(again):

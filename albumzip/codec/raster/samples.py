@@ -13,11 +13,11 @@ _NATURAL = 1.0  # bits a pixel in WebP, from which JPEG XL tends to win and is t
 _QUICK_FROM = 16_000_000  # pixels; as for photos, JPEG XL alone is tried, at a low effort
 
 
-def encode(samples: Array, quick_effort: int = 3) -> bytes:
+def encode(samples: Array) -> bytes:
     """Code samples as lossless WebP or JPEG XL, whichever is smaller, or raise ValueError.
 
     WebP wins on drawings and text, and JPEG XL on photos. A likely loser is not tried. `samples` is
-    uint8 or uint16, by row, column and channel. `quick_effort` is JPEG XL's effort on photos.
+    uint8 or uint16, by row, column and channel.
     """
     samples = np.ascontiguousarray(samples)
     (height, width, channels), found = samples.shape, []
@@ -31,7 +31,7 @@ def encode(samples: Array, quick_effort: int = 3) -> bytes:
                 imagecodecs.webp_encode(colours, 75, lossless=True, method=4, numthreads=1)
             )
         if not found or 8 * len(found[0]) > _NATURAL * pixels:
-            effort = quick_effort if is_quick else 5
+            effort = 3 if is_quick else 5
             image = samples[..., 0] if channels == 1 else samples
             encoder = partial(imagecodecs.jpegxl_encode, lossless=True, planar=False, numthreads=1)
             found.append(encoder(image, effort=effort, usecontainer=False))

@@ -17,7 +17,7 @@ from albumzip.packer.routes.metadata import embedded_coder
 from albumzip.photo import png
 from albumzip.photo.pages import Page, pages_of
 from albumzip.photo.parts import PartLayout
-from albumzip.settings import Effort, Settings
+from albumzip.settings import Settings
 
 _SURE_WIN = 0.7  # of the size after zstd's fastest level; its best need not be tried then
 
@@ -53,8 +53,7 @@ def code_part(data: bytes, layout: PartLayout, settings: Settings) -> Outcome:
 def _coded(data: bytes, pages: Sequence[Page], settings: Settings, threads: int = 1) -> Stream:
     """Code the strips of the pages, and the previews between them."""
     previews = partial(exact.embedded_jpegs, position=0, code=embedded_coder(settings))
-    effort = 3 if settings.effort == Effort.FAST else 6  # JPEG XL's
-    return blob.encode_pages(data, pages, effort, previews, threads)
+    return blob.encode_pages(data, pages, previews, threads)
 
 
 def _is_sure_win(stream: Stream, data: bytes) -> bool:
