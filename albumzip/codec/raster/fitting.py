@@ -13,11 +13,14 @@ _ONE = 1 << 16
 _ROUNDS = 3
 
 
-def fitted_weights(picture: Array, window: Window) -> Array:
-    """The int32 weights for a picture, which must be larger than its window and its pattern."""
+def fitted_weights(picture: Array, window: Window, band: int) -> Array:
+    """The int32 weights for a picture that is put together from bands of `band` rows.
+
+    The rows just below a seam would mislead, and are passed over.
+    """
     weights = np.zeros(window.weights_shape)
     flat, distances = picture.reshape(-1), window.distances(picture.shape[1])
-    classes = list(zip(weights, _places(picture, window), strict=True))
+    classes = list(zip(weights, _places(picture, window, band), strict=True))
     for own, places in classes:
         near = np.column_stack([flat[places[:, None] - distances], np.ones(len(places))])
         own[0, :-1] = _predictor(near, flat[places].astype(float))
@@ -30,10 +33,11 @@ def fitted_weights(picture: Array, window: Window) -> Array:
     return _rounded(weights)
 
 
-def _places(picture: Array, window: Window) -> Iterator[Array]:
+def _places(picture: Array, window: Window, band: int) -> Iterator[Array]:
     """Yield for each class some places, spread over the picture, that have a whole window."""
     height, width = picture.shape
-    rows, columns = np.arange(window.up, height), np.arange(window.reach, width - window.reach)
+    rows = np.flatnonzero(np.arange(height) % band >= 2 * window.up)
+    columns = np.arange(window.reach, width - window.reach)
     count, random = max(_TRIED // (window.down * window.period), 2000), np.random.default_rng(0)
     for y in range(window.down):
         for x in range(window.period):

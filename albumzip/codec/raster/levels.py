@@ -13,7 +13,7 @@ from albumzip.photo.planes import Array
 
 _VALUES = 1 << 16
 _COMMON = 16  # samples of one value, beside which an unused value is no accident
-_SPARSE = 0.05  # of a colour's samples lie beside such a gap; from here on ranks are coded
+_SPARSE = 0.02  # of a colour's samples lie beside such a gap; from here on ranks are coded
 
 
 def ranked(picture: Array, down: int, period: int) -> tuple[Array, bytes]:

@@ -92,8 +92,9 @@ def _linear_if_smaller(picture: Array, shape: Shape) -> Coded | None:
     up, reach = (4, 4) if shape.down > 1 else (3, 3) if period == 1 else (2, 2 * period)
     window = linear.Window(shape.down, period, up, min(reach, linear.MOST_REACH))
     tried = _some_rows(picture, shape.down)
+    band = len(tried) if tried is picture else len(tried) // _TRIED_BANDS
     with suppress(ValueError):
-        weights = fitted_weights(tried, window)
+        weights = fitted_weights(tried, window, band)
         sections = linear.encode(tried, window, weights)[0]
         size = sum(map(len, sections[1:])) + len(sections[0]) * len(tried) / len(picture)
         if size < sum(map(len, _as_images(tried, shape._replace(height=len(tried)))[1])):
