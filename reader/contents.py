@@ -259,7 +259,7 @@ class Contents:
         """Returns the JPEG image that a content has in its `data`."""
         record, data = content.record, self.data(content, tried)
         if record.get("lossy"):
-            return data
+            return jpeg.image_of(data) if record["lossy"].get("heic") else data
         if not record.get("shell") and len(data) == record["size"]:
             return jpeg.image_of(checked(data, record["sha256"], "an image that it needs"))
         return checked(data, record.get("image"), "its image")

@@ -9,7 +9,8 @@ import av
 import cv2
 import numpy as np
 
-from albumzip.photo.movie.boxes import make_box, read_tree
+from albumzip.photo.heif.boxes import make_box
+from albumzip.photo.movie.boxes import read_tree
 
 IDENTIFIER = "0A1B2C3D-0000-4000-8000-00000000CAFE"
 KEY = "com.apple.quicktime.content.identifier"

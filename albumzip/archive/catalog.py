@@ -169,6 +169,8 @@ class Catalog:
         owners = self.images.get(need.key, [])
         if len(owners) > 1:
             owners = sorted(owners, key=attrgetter("needs_lepton"))
+        if need.whole_file:
+            return [owner for owner in owners if owner.content.holds_whole_file]
         if not need.trailer:
             return owners
         trailers = ((owner, owner.content.trailer) for owner in owners)

@@ -49,14 +49,15 @@ class Need(NamedTuple):
 
     key: str
     trailer: str | None = None
+    whole_file: bool = False  # whether it needs all bytes of the file, as a patch does
 
 
 class _Value(Struct, frozen=True, gc=False):
     """The base of the immutable values that contents are made of."""
 
 
-class JpegImage(_Value, Generic[S], frozen=True):
-    """An image that decodes to the bytes of a JPEG, perhaps with the help of a parent."""
+class StreamImage(_Value, Generic[S], frozen=True):
+    """A stream that decodes to a JPEG's image or a whole file, perhaps with a parent's help."""
 
     data: S
     parent_key: str | None = None
@@ -109,7 +110,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
         raise NotImplementedError
 
     @property
-    def image(self) -> JpegImage[S] | HevcImage[P] | SharedImage | None:
+    def image(self) -> StreamImage[S] | HevcImage[P] | SharedImage | None:
         """The image that other contents can share or be coded from.
 
         It is None for a file in parts. A file in one stream offers that, even if it is no JPEG.
@@ -140,7 +141,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
     def data(self) -> S | None:
         """The stream that holds the file or its JPEG image, or None if the content has neither."""
         image = self.image
-        return image.data if isinstance(image, JpegImage) else None
+        return image.data if isinstance(image, StreamImage) else None
 
     @property
     def picture(self) -> P | None:
@@ -161,9 +162,14 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
         return self.reason.cause if self.reason else None
 
     @property
+    def holds_whole_file(self) -> bool:
+        """Whether the content's image is all of a file's bytes, which a patch can be based on."""
+        return isinstance(self.image, StreamImage) and self.image.is_whole_file
+
+    @property
     def is_patch(self) -> bool:
         """Whether the content is stored as a patch of another file's bytes."""
-        return isinstance(self.image, JpegImage) and self.image.is_patch
+        return isinstance(self.image, StreamImage) and self.image.is_patch
 
     @property
     def owns_image(self) -> bool:
@@ -171,11 +177,14 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
 
         That is true of every `WholeFile`, even one that is no photo.
         """
-        return isinstance(self.image, JpegImage | HevcImage)
+        return isinstance(self.image, StreamImage | HevcImage)
 
     @property
     def key(self) -> str:
-        """The name by which others need this content's image. One key means the same pixels."""
+        """The name by which others need this content's image. One key means the same pixels.
+
+        Of the contents that hold a whole file, one key also means the same bytes.
+        """
         image = self.image
         if isinstance(image, HevcImage):
             return image.picture.digest
@@ -194,7 +203,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
             key = image.picture.needed_key
         else:
             key = image.parent_key if image else None
-        return Need(key) if key else None
+        return Need(key, whole_file=self.is_patch) if key else None
 
     @property
     def method(self) -> Method:
@@ -212,7 +221,7 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
         The content must own its image.
         """
         image = self.image
-        assert isinstance(image, JpegImage | HevcImage)
+        assert isinstance(image, StreamImage | HevcImage)
         return ParentOnly(
             image,
             self.lossy,
@@ -230,9 +239,9 @@ class WholeFile(Content[S, P], frozen=True):
     base_key: str | None = None
 
     @property
-    def image(self) -> JpegImage[S]:
+    def image(self) -> StreamImage[S]:
         """The stream as an image that still has its metadata. The file need not be a JPEG."""
-        return JpegImage(self.data, self.base_key, is_whole_file=True)
+        return StreamImage(self.data, self.base_key, is_whole_file=True)
 
     def mapped(self, stream: Callable[[S], T], picture: Callable[[P], Q]) -> Content[T, Q]:
         """A copy whose `data` is replaced by what `stream` gives. There is no picture."""
@@ -252,7 +261,7 @@ class JoinedFile(Content[S, P], frozen=True):
 class ExactJpeg(Content[S, P], frozen=True):
     """A JPEG's exact bytes as an image and metadata. `cuts` say how they interleave."""
 
-    image: JpegImage[S] | SharedImage
+    image: StreamImage[S] | SharedImage
     metadata: StoredMetadata[S]
     cuts: Cuts = ()
 
@@ -265,7 +274,7 @@ class ExactJpeg(Content[S, P], frozen=True):
 class LossyJpeg(Content[S, P], frozen=True):
     """A JPEG whose image was coded again, with its metadata as it was."""
 
-    image: JpegImage[S] | HevcImage[P] | SharedImage
+    image: StreamImage[S] | HevcImage[P] | SharedImage
     metadata: StoredMetadata[S]
     lossy: LossyRecord
 
@@ -276,7 +285,7 @@ class LossyJpeg(Content[S, P], frozen=True):
 
 
 class LossyFile(Content[S, P], frozen=True):
-    """A file whose HEIC image or clip was coded again.
+    """A file whose HEIC image or clip was coded again. It may be a JPEG whose still is exact.
 
     `data` is the whole file that comes back, or a patch of the file that has `base_key`.
     """
@@ -286,9 +295,9 @@ class LossyFile(Content[S, P], frozen=True):
     base_key: str | None = None
 
     @property
-    def image(self) -> JpegImage[S]:
+    def image(self) -> StreamImage[S]:
         """The stream as the base of other patches."""
-        return JpegImage(self.data, self.base_key, is_whole_file=True)
+        return StreamImage(self.data, self.base_key, is_whole_file=True)
 
     @property
     def method(self) -> Method:
@@ -303,7 +312,7 @@ class LossyFile(Content[S, P], frozen=True):
 class ParentOnly(Content[S, P], frozen=True):
     """The image of a photo that is no file any more, kept because other contents need it."""
 
-    image: JpegImage[S] | HevcImage[P]
+    image: StreamImage[S] | HevcImage[P]
     lossy: LossyRecord | None
     trailer: Trailer[S] | None
 
@@ -344,13 +353,13 @@ def _with(content: Content[S, P], **fields: object) -> Content[T, Q]:
 
 
 def _mapped_image(
-    image: JpegImage[S] | HevcImage[P] | SharedImage,
+    image: StreamImage[S] | HevcImage[P] | SharedImage,
     stream: Callable[[S], T],
     picture: Callable[[P], Q],
-) -> JpegImage[T] | HevcImage[Q] | SharedImage:
+) -> StreamImage[T] | HevcImage[Q] | SharedImage:
     """An image with its stream or picture replaced, as in `Content.mapped`."""
-    if isinstance(image, JpegImage):
-        return JpegImage(stream(image.data), image.parent_key, image.is_whole_file)
+    if isinstance(image, StreamImage):
+        return StreamImage(stream(image.data), image.parent_key, image.is_whole_file)
     return HevcImage(picture(image.picture)) if isinstance(image, HevcImage) else image
 
 

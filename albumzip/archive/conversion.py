@@ -6,7 +6,6 @@ from albumzip.archive.contents import (
     ExactJpeg,
     HevcImage,
     JoinedFile,
-    JpegImage,
     Listed,
     ListedPicture,
     LossyFile,
@@ -14,6 +13,7 @@ from albumzip.archive.contents import (
     ParentOnly,
     SharedImage,
     StoredMetadata,
+    StreamImage,
     Trailer,
     WholeFile,
 )
@@ -52,7 +52,7 @@ def record_of(content: Listed) -> ContentRecord:
         trailer_data=trailer.data if trailer else None,
         trailer_digest=trailer.digest if trailer else None,
         shared_image=image.key if isinstance(image, SharedImage) else None,
-        parent_key=image.parent_key if isinstance(image, JpegImage) else None,
+        parent_key=image.parent_key if isinstance(image, StreamImage) else None,
         is_patch=content.is_patch,
         sketch=content.sketch,
         parent_only=isinstance(content, ParentOnly),
@@ -76,9 +76,9 @@ def _content_of(
     if data and not (record.metadata or record.parent_only):
         key = record.parent_key
         return LossyFile(data, lossy, key, **common) if lossy else WholeFile(data, key, **common)
-    image: JpegImage[StreamRecord] | HevcImage[ListedPicture] | SharedImage
+    image: StreamImage[StreamRecord] | HevcImage[ListedPicture] | SharedImage
     if data:
-        image = JpegImage(data, record.parent_key, _is_whole_file(record, data, manifest))
+        image = StreamImage(data, record.parent_key, _is_whole_file(record, data, manifest))
     elif record.picture is not None:
         image = HevcImage(pictures[record.picture])
     else:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from albumzip.archive.contents import (
     ExactJpeg,
-    JpegImage,
     Loaded,
     LossyFile,
     LossyJpeg,
     SharedImage,
     StoredMetadata,
+    StreamImage,
     WholeFile,
     with_references,
 )
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 Unpack = Callable[[Stream], bytes]
 
-_StoredImage = JpegImage[Stream] | StoredPicture
+_StoredImage = StreamImage[Stream] | StoredPicture
 
 
 @dataclass
@@ -101,7 +101,7 @@ class Decoder:
         """A content's JPEG image without any metadata. It is not yet checked."""
         image = self._image_of(content)
         data = self._data(image)
-        if isinstance(image.stored, JpegImage) and image.stored.is_whole_file:
+        if isinstance(image.stored, StreamImage) and image.stored.is_whole_file:
             return segments.image_only(data, _layout(data))
         return data
 
@@ -182,7 +182,7 @@ class Decoder:
     def _data(self, image: _DecodedImage) -> bytes:
         """The decoded bytes of a JPEG image or a whole file, which are cached."""
         stored = image.stored
-        if not isinstance(stored, JpegImage):
+        if not isinstance(stored, StreamImage):
             raise DamageError("it has no data of the kind that is needed")
         if image.data is None:
             parent = partial(self._parent_pixels, image) if stored.parent_key else None
@@ -260,7 +260,7 @@ def _images_from_root(content: Loaded) -> Iterator[tuple[_StoredImage, tuple[int
         if picture := each.picture:
             yield from ((ancestor, None) for ancestor in picture.chain()[:-1])
             yield picture, (each.lossy.width, each.lossy.height) if each.lossy else None
-        elif isinstance(image := each.image, JpegImage):
+        elif isinstance(image := each.image, StreamImage):
             yield image, None
 
 

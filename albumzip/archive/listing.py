@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from albumzip.archive import dates
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.contents import JpegImage, SharedImage
+from albumzip.archive.contents import SharedImage, StreamImage
 from albumzip.archive.escaping import unescape_path
 from albumzip.archive.history import Version
 from albumzip.archive.packreader import StoredContent
@@ -88,7 +88,7 @@ def _parent_key(stored: StoredContent) -> str | None:
     """The key of the image that a content is coded from. None if it has no parent of its own."""
     image, picture = stored.content.image, stored.content.picture
     if not picture:
-        return image.parent_key if isinstance(image, JpegImage) and not image.is_patch else None
+        return image.parent_key if isinstance(image, StreamImage) and not image.is_patch else None
     pictures = stored.pack.manifest.pictures
     parent = pictures[picture.number].parent
     return picture.needed_key if parent is None else pictures[parent].digest

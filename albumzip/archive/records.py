@@ -67,12 +67,13 @@ class ClipRecord(Record, frozen=True):
     """The quality of a Live or motion photo's clip that was coded again."""
 
     source: Digest  # of the original's main track
+    media: Digest  # of the samples of all its tracks
     width: Side
     height: Side
     floor: float  # the quality that was asked for; the clip's own floors lie below it
     score: float  # the mean of the frames that were scored
     worst_frame: float
-    is_alone: bool = field(default=False, name="alone")  # whether nothing else has lost anything
+    only_clip_is_lossy: bool = field(default=False, name="alone")
 
 
 class LossyRecord(Record, frozen=True):
@@ -82,7 +83,7 @@ class LossyRecord(Record, frozen=True):
     height: Side
     sampling: Sampling
     floor: float
-    score: float
+    score: float  # that of the clip, if only the clip is lossy
     worst_region: float
     digest: Digest  # of the metadata, followed by the JPEG image if one is stored
     restored: Digest  # of the file that was scored
@@ -99,7 +100,7 @@ class LossyRecord(Record, frozen=True):
     @property
     def still_score(self) -> float | None:
         """The score of the photo itself, or None if only a clip has lost anything."""
-        return None if self.clip and self.clip.is_alone else self.score
+        return None if self.clip and self.clip.only_clip_is_lossy else self.score
 
 
 class ContentRecord(Record, frozen=True):

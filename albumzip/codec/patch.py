@@ -68,9 +68,11 @@ def _runs(data: bytes, base: bytes) -> Iterator[_Run]:
         offsets = {
             base_end + position - done,  # as after bytes that changed in place
             position + len(base) - len(data),  # as after tags that changed their length
-            base.find(probe, base_end, base_end + _NEARBY),
         }
         run = _longest(data, base, position, done, offsets)
+        if not run:
+            nearby = base.find(probe, base_end, base_end + min(_NEARBY, 256 * step))
+            run = _longest(data, base, position, done, {nearby})
         if not run and scans:
             run, scans = _longest(data, base, position, done, {base.find(probe)}), scans - 1
         if run:

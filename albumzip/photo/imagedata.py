@@ -18,9 +18,8 @@ from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.metadata import is_restored
 from albumzip.photo.kinds import brands_of, is_heic
 from albumzip.photo.parsed import Parsed
-from albumzip.photo.tiff import directories
+from albumzip.photo.tiff import HEADERS, directories
 
-_TIFF = b"II*\0", b"MM\0*", b"IIU\0", b"IIRO", b"IIRS", b"MMOR"
 _STRIPS_AND_TILES = (273, 279), (324, 325)  # the tags of the offsets and the lengths
 _MOVIE_STARTS = b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip"
 _PNG_IMAGE = b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"acTL", b"fcTL", b"fdAT"
@@ -134,7 +133,7 @@ def _raw(data: bytes) -> Iterator[bytes]:
     try:
         if data.startswith(b"FUJIFILM"):
             runs = [struct.unpack_from(">II", data, 100)]
-        for fields in directories(data) if data.startswith(_TIFF) else ():
+        for fields in directories(data) if data.startswith(HEADERS) else ():
             for starts, lengths in _STRIPS_AND_TILES:
                 runs += zip(fields.get(starts, ()), fields.get(lengths, ()), strict=False)
     except struct.error:

@@ -23,7 +23,7 @@ _SUFFIXES = {
 }
 _KINDS = {suffix: kind for kind, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
 _MAGIC = re.compile(
-    rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|II[*U]\0|MM\0\*|IIR[OS]|FUJIFILM"
+    rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|FUJIFILM"
     rb"|.{4}ftyp|RIFF.{4}(WEBP|AVI )",
     re.DOTALL,
 )
@@ -45,7 +45,7 @@ def has_media_name(path: str) -> bool:
 
 
 def starts_like_media(data: bytes) -> bool:
-    return bool(_MAGIC.match(data))
+    return data.startswith(tiff.HEADERS) or bool(_MAGIC.match(data))
 
 
 def may_be_image(start: bytes) -> bool:

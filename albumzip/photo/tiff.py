@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 MAGIC = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"IIRO", b"IIRS", b"MMOR"  # the last are Olympus's
+HEADERS = (*MAGIC, b"IIU\0")  # also Panasonic's, whose directories tell little of its image
 
 _FIRST_LAYOUT_TAG, _CHILDREN = 256, 330
 _NUMBERS = {3: "H", 4: "I", 13: "I", 16: "Q", 18: "Q"}  # by the type of a field

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 import albumzip
 from albumzip.archive import gate
-from albumzip.archive.contents import JpegImage, ParentOnly
+from albumzip.archive.contents import ParentOnly, StreamImage
 from albumzip.archive.decoder import Decoder
 from albumzip.archive.removals import tombstone_of
 from albumzip.archive.store import Store
@@ -78,7 +78,7 @@ def drops_a_part(remainder):
 
 def forgets_a_parents_key(remainder):
     remainder.contents = [
-        replace(c, image=JpegImage(c.data)) if c.size == len(Y) else c for c in remainder.contents
+        replace(c, image=StreamImage(c.data)) if c.size == len(Y) else c for c in remainder.contents
     ]
 
 

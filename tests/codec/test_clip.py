@@ -14,7 +14,7 @@ from albumzip.codec.clip.scoring import score_clip
 from albumzip.codec.clip.viewing import Viewer
 from albumzip.errors import UnsuitableError
 from albumzip.photo import movie
-from albumzip.photo.movie.boxes import make_box
+from albumzip.photo.heif.boxes import make_box
 from albumzip.photo.movie.video import Video
 from albumzip.quality.ssimulacra2 import score
 from albumzip.settings import Floor, Metric, Settings

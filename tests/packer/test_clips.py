@@ -1,7 +1,9 @@
 """--lossy-clips in pack and offload."""
 
+import io
 from functools import cache
 
+import av
 import pytest
 
 import albumzip
@@ -91,6 +93,34 @@ def test_a_rotten_original_does_not_displace_its_coded_clip(library):
     sound, at = library.archive.read("a.jpg"), len(data) - len(MP4()) // 2
     library.pack({"a.jpg": data[:at] + bytes(512) + data[at + 512 :]})
     assert library.extracted()["a.jpg"] == sound
+
+
+def test_lost_sound_does_not_pass_for_new_tags(library):
+    data = motion.google_jpeg(MP4(), STILL)
+    library.pack({"a.jpg": data}, lossy_clips=True, parity=0)
+    sound = library.archive.read("a.jpg")
+    with av.open(io.BytesIO(MP4())) as file:
+        packet = max((bytes(each) for each in file.demux(audio=0)), key=len)
+    assert library.pack({"a.jpg": data.replace(packet, bytes(len(packet)))}).warnings
+    assert library.extracted()["a.jpg"] == sound
+
+
+def test_a_patch_takes_no_bare_image_for_its_base(library):
+    data, retagged, _ = KINDS["exact still.jpg"]()
+    library.pack({"a.jpg": data}, lossy_clips=True, parity=0)
+    first = library.archive.read("a.jpg")
+    library.pack({"a.jpg": retagged})
+    (library.source / "a.jpg").unlink()
+    library.pack({"extracted.jpg": first}, exact=True)
+    library.archive.remove(["a.jpg"], version=1)
+    assert library.archive.compact().ok and library.archive.verify().ok
+
+
+def test_giving_up_lossy_heic_makes_the_still_exact(library):
+    data, _, options = KINDS["lossy still.heic"]()
+    library.pack({"a.heic": data}, lossy_clips=True, parity=0, **options)
+    library.pack(lossy_heic=False)
+    assert library.archive.compact().ok and library.extracted() == {"a.heic": data}
 
 
 def test_a_damaged_motion_photo_keeps_its_bytes(library):

@@ -10,7 +10,7 @@ from PIL import Image
 
 import albumzip
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.contents import JpegImage, stored_size
+from albumzip.archive.contents import StreamImage, stored_size
 from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
@@ -276,7 +276,7 @@ def test_shared_weights_are_stored_twice(tmp_path):
 def test_contents_that_need_each_other_are_damage(tmp_path):
     a, b = (code_file(data, Settings(exact=True)).content for data in (PHOTO, OTHER))
     pending = PendingPack(
-        [1], [replace(x, image=JpegImage(x.data, y.key)) for x, y in ((a, b), (b, a))]
+        [1], [replace(x, image=StreamImage(x.data, y.key)) for x, y in ((a, b), (b, a))]
     )
     Store.open_or_create(tmp_path / "archive").add(pending)
     with pytest.raises(albumzip.DamageError, match="missing"):

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from albumzip.errors import UnsuitableError
 from albumzip.photo import movie
+from albumzip.photo.heif.boxes import make_box
 from albumzip.photo.movie import tracks, video
-from albumzip.photo.movie.boxes import make_box, read_tree
+from albumzip.photo.movie.boxes import read_tree
 from albumzip.photo.movie.description import MARK
 from albumzip.photo.movie.swap import with_coding
 from albumzip.photo.movie.units import carried_messages, record_units, sample_units

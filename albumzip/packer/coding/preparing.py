@@ -73,8 +73,13 @@ def with_lossy_clips(group: list[CodedItem], settings: Settings, workers: Pool) 
     for item, content, warning in reversed(group):  # children first
         contents = [content] if content else []
         if content and item.clip and not content.lossy:
-            task = workers.submit(reuse.with_exact_still, item.data, item.clip, settings)
-            lossy = structs.replace(task.result(), image_digest=item.image_digest)
+            try:
+                lossy = workers.submit(
+                    reuse.with_exact_still, item.data, item.clip, settings
+                ).result()
+            except AlbumzipError:
+                lossy = reuse.with_exact_still(item.data or b"", item.clip, None)
+            lossy = structs.replace(lossy, image_digest=item.image_digest)
             result.append((item, lossy, warning))
             contents = [content.as_parent()] if content.key in needed else []
             result += [(WorkItem(item.path), parent, None) for parent in contents]

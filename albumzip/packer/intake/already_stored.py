@@ -71,7 +71,7 @@ class AlreadyStored:
             return True  # it is a restored photo with other tags, and cannot get better
         if clip and not (settings.lossy_clips and clip.floor >= settings.quality):
             return False
-        if clip and clip.is_alone:
+        if clip and clip.only_clip_is_lossy:
             return True
         if lossy.is_whole_file and not settings.lossy_heic:
             return False

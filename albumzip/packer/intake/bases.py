@@ -23,14 +23,20 @@ class Bases:
         self._catalog, self._already_stored = catalog, already_stored
 
     def of_file(
-        self, path: str, data: bytes, sha256: str, image: str | None, is_exact: bool, has_clip: bool
+        self,
+        path: str,
+        data: bytes,
+        sha256: str,
+        image: str | None,
+        is_exact: bool,
+        shrinks_clip: bool,
     ) -> Base | None:
         """The best base for a photo or video whose image data has the digest `image`.
 
-        With `is_exact`, no lossy coding of it is offered. `has_clip` says that its clip may be
+        With `is_exact`, no lossy coding of it is offered. `shrinks_clip` says that its clip may be
         coded again. A JPEG gets a base only for its clip, since it has its own way to share.
         """
-        clip, is_jpeg = clip_digest(data) if has_clip else None, data.startswith(MAGIC)
+        clip, is_jpeg = clip_digest(data) if shrinks_clip else None, data.startswith(MAGIC)
         for stored in self._candidates(path, image, clip):
             content, lossy = stored.content, stored.content.lossy
             is_enough = bool(lossy) and not is_exact and self._already_stored.suffices(stored)

@@ -36,7 +36,7 @@ class Cut:
     old: StoredContent | None = None
 
 
-def cuts_of(found: Found, catalog: Catalog) -> list[Cut] | None:
+def plan_parts(found: Found, catalog: Catalog) -> list[Cut] | None:
     """The parts to cut a file into, or None if it has no better ones than `read_parts` gives."""
     layouts = _between_strips(found)
     if not (as_before := _as_before(found, catalog)):

@@ -29,7 +29,7 @@ from albumzip.errors import AlbumzipError, BrokenPhotoError, UnsuitableError
 from albumzip.packer.intake.differences import Difference, difference, section
 from albumzip.packer.routes.metadata import LONG_TRAILER
 from albumzip.photo import kinds
-from albumzip.photo.clips import clip_digest, has_lossy_clip
+from albumzip.photo.clips import clip_of, has_lossy_clip
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.imagedata import image_data, image_digest, is_lossy_copy, tags_of
 from albumzip.photo.movie import content_identifier
@@ -128,8 +128,7 @@ def is_edit_of(new: ComparedFile, version: Version, catalog: Catalog) -> Verdict
             return _of_document(new, stored, catalog, looks_unchanged)
         if _has_recorded_image(new, stored):
             return Verdict.RETAGGED
-        # Of a motion JPEG's clip, only the pictures have a digest, so the sound may have decayed.
-        if _has_lossy_original(new, stored) and not (looks_unchanged and new.parsed.jpeg):
+        if _has_lossy_original(new, stored):
             return Verdict.RETAGGED
         old = stored_file(catalog, stored)
         verdict = _MediaComparison(version.path, old, new, stored, looks_unchanged).verdict()
@@ -217,7 +216,7 @@ def _has_lossy_original(new: ComparedFile, stored: StoredContent) -> bool:
     if not lossy or not (lossy.is_whole_file or lossy.clip) or not new.is_in_memory:
         return False
     image = new.parsed.image or image_digest(new.start)
-    same_clip = not lossy.clip or clip_digest(new.start) == lossy.clip.source
+    same_clip = not lossy.clip or image_digest(clip_of(new.start) or b"") == lossy.clip.media
     return image is not None and image == stored.content.image_digest and same_clip
 
 
@@ -235,7 +234,7 @@ def _with_clips(
         return Verdict.LESSER if is_same_shot or verdict != Verdict.DIFFERENT else verdict
     if is_lossy or not (stored.content.lossy and stored.content.lossy.clip):
         return verdict
-    if new.size == stored.content.size:
+    if new.size == stored.content.size:  # an editor would not hit the original's size
         return Verdict.DAMAGED
     return Verdict.DIFFERENT if verdict in (Verdict.RETAGGED, Verdict.EDITED) else verdict
 

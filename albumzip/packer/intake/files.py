@@ -18,7 +18,7 @@ from albumzip.disk.scan import Found
 from albumzip.errors import cause
 from albumzip.packer.intake.already_stored import AlreadyStored
 from albumzip.packer.intake.bases import Bases
-from albumzip.packer.intake.cuts import cuts_of, parts_of
+from albumzip.packer.intake.cuts import parts_of, plan_parts
 from albumzip.packer.intake.duplicates import DuplicateImages, ImageOwner
 from albumzip.packer.intake.edits import Verdict
 from albumzip.packer.intake.entries import Entries
@@ -26,6 +26,7 @@ from albumzip.packer.intake.exact_rules import ExactRules
 from albumzip.packer.intake.items import WorkItem
 from albumzip.packer.intake.placement import Placement
 from albumzip.packer.intake.statuses import Statuses
+from albumzip.packer.routes.reuse import Base
 from albumzip.packer.routes.table import may_be_lossy_still, suits_learned
 from albumzip.photo.clips import clip_of
 from albumzip.photo.imagedata import image_digest
@@ -150,7 +151,7 @@ class Intake:
                 yield from self._entry_only(found, sha256, start)
                 return
         whole, parts, start = hashlib.sha256(), [], b""
-        for data, cut in parts_of(found, cuts_of(found, self._catalog)):
+        for data, cut in parts_of(found, plan_parts(found, self._catalog)):
             whole.update(data)
             start = start or data
             if len(data) == found.size:
@@ -221,9 +222,10 @@ class Intake:
         )
         entry, placement = self.entries.add(found, sha256, data)
         item = replace(item, image_digest=image, base=base)
-        is_coded = (is_photo or shrinks_clip) and not owner and not (base and base.has_image)
-        if is_coded and not is_exact and self._would_lose_quality(sha256, placement):
-            yield replace(item, is_new=False)  # an item without an entry is stored exactly
+        is_coded = (is_photo or shrinks_clip) and not owner and not (base and base.reuses_image)
+        if is_coded and not is_exact and self._would_lose_quality(sha256, placement, shrinks_clip):
+            # An item without an entry is stored exactly.
+            yield replace(item, is_new=False, base=base and Base(base.content))
             yield WorkItem(path, sha256, entry=entry, is_new=True)
         else:
             yield replace(
@@ -257,16 +259,21 @@ class Intake:
         if start is not None and latest.ctime_ns != found.ctime_ns:
             self.statuses.add(found, sha256)
 
-    def _would_lose_quality(self, sha256: str, placement: Placement | None) -> bool:
+    def _would_lose_quality(
+        self, sha256: str, placement: Placement | None, shrinks_clip: bool
+    ) -> bool:
         """Whether a lossy coding now would be worse than the one that the archive has.
 
-        That may be of the same image with other tags, or of this file, but with a lossy clip.
+        That may be of the same image with other tags, or of this very file: with a lossy clip but a
+        better still, or with a lossy still that would now get a lossy clip in exchange.
         """
         is_retagged = placement and placement.verdict == Verdict.RETAGGED
         earlier = placement.earlier.entry.content if placement and is_retagged else None
         own = self._catalog.best(sha256)
-        has_lossy_clip = own and own.content.lossy and own.content.lossy.clip
-        known = filter(None, (self._catalog.best(earlier), own if has_lossy_clip else None))
+        lossy = own.content.lossy if own else None
+        if lossy and shrinks_clip and lossy.floor >= self._settings.quality:
+            return True
+        known = filter(None, (self._catalog.best(earlier), own if lossy and lossy.clip else None))
         return any(stored.rank > self._settings.quality for stored in known)
 
     def _claim(self, sha256: str, exactly: bool = False) -> bool:

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from albumzip.archive.contents import ExactJpeg, JpegImage, Loaded, WholeFile
+from albumzip.archive.contents import ExactJpeg, Loaded, StreamImage, WholeFile
 from albumzip.archive.hashing import sha256
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.codec import exact
@@ -48,7 +48,7 @@ def image_apart(file: Parsed) -> bytes:
     return image
 
 
-def jpeg_outcome(job: Job, image: JpegImage[Stream], pixels: Parent | None) -> Outcome:
+def jpeg_outcome(job: Job, image: StreamImage[Stream], pixels: Parent | None) -> Outcome:
     """The outcome for a JPEG whose `image` is already coded exactly. This codes its metadata.
 
     `pixels` gives the decoded image that previews are coded from; with None they are coded alone.

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import cast
 
-from albumzip.archive.contents import JpegImage, Loaded, stored_size
+from albumzip.archive.contents import Loaded, StreamImage, stored_size
 from albumzip.archive.hashing import digest
 from albumzip.codec import exact
 from albumzip.codec.learned import pixels
@@ -62,7 +62,7 @@ def outcome_of(job: Job, best: Recompressed) -> Outcome:
     return Outcome(content, warning, job.intra, is_coarse=bool(job.gained_too_little))
 
 
-def _coded_image(image: bytes, job: Job) -> JpegImage[Stream]:
+def _coded_image(image: bytes, job: Job) -> StreamImage[Stream]:
     """Code a JPEG image exactly, from the job's parent if that pays.
 
     A parent is tried only where the learned coder suits. Otherwise JPEG XL or zstd codes it.
@@ -75,5 +75,7 @@ def _coded_image(image: bytes, job: Job) -> JpegImage[Stream]:
         parent, guess = pixels_of(candidate), candidate.homography if candidate else None
         with suppress(UnsuitableError):
             blob = code_alone(LearnedCoder(image), len(image), job.threads, parent, guess)
-            return JpegImage(Stream(blob), candidate.key if candidate and blob.has_parent else None)
-    return JpegImage(exact.pack(file))
+            return StreamImage(
+                Stream(blob), candidate.key if candidate and blob.has_parent else None
+            )
+    return StreamImage(exact.pack(file))

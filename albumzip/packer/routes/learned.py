@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from albumzip.archive.contents import JpegImage, Loaded, with_references
+from albumzip.archive.contents import Loaded, StreamImage, with_references
 from albumzip.archive.decoder import Decoder
 from albumzip.codec.learned import pixels
 from albumzip.codec.learned.coder import Fit, LearnedCoder
@@ -55,7 +55,7 @@ def code(job: Job) -> Outcome:
         blob = coder.code(plan.fit, pixels_of(candidate), plan.changes, job.threads)
     else:
         blob = code_alone(coder, len(image), job.threads)
-    coded = JpegImage(Stream(blob), candidate.key if candidate else None)
+    coded = StreamImage(Stream(blob), candidate.key if candidate else None)
     return exact.jpeg_outcome(job, coded, lambda: pixels.of_spectrum(coder.spectrum))
 
 
@@ -92,4 +92,6 @@ def code_from_parent(alone: Loaded, candidate: ParentCandidate, threads: int = 1
     blob = coder.code(fit, parent, before.weights, threads)
     if len(blob.data) > (1 - LEAST_GAIN) * len(before.data):
         return None
-    return replace(alone, image=JpegImage(Stream(blob), candidate.key), reference=candidate.source)
+    return replace(
+        alone, image=StreamImage(Stream(blob), candidate.key), reference=candidate.source
+    )

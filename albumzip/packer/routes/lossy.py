@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from albumzip.archive.contents import HevcImage, JpegImage, Loaded, LossyJpeg, StoredMetadata
+from albumzip.archive.contents import HevcImage, Loaded, LossyJpeg, StoredMetadata, StreamImage
 from albumzip.archive.hashing import digest
 from albumzip.archive.records import LossyRecord
 from albumzip.codec.stored import StoredPicture, Stream
@@ -59,7 +59,7 @@ def lossy_record(
 
 def lossy_jpeg(
     job: Job,
-    image: JpegImage[Stream] | HevcImage[StoredPicture],
+    image: StreamImage[Stream] | HevcImage[StoredPicture],
     metadata: StoredMetadata[Stream],
     record: LossyRecord,
     reference: Loaded | None = None,

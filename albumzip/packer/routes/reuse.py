@@ -23,6 +23,7 @@ from albumzip.packer.routes.table import may_be_lossy_still
 from albumzip.photo import clips, movie
 from albumzip.photo.heif.damage import damage_of
 from albumzip.photo.heif.retag import with_image_of
+from albumzip.photo.imagedata import image_digest
 from albumzip.photo.kinds import is_heic
 from albumzip.photo.parsed import Parsed
 from albumzip.settings import Settings
@@ -35,8 +36,8 @@ class Base:
     """A stored file, and whether it has a good lossy coding of the new one's image or clip."""
 
     content: Loaded
-    has_image: bool = False
-    has_clip: bool = False
+    reuses_image: bool = False
+    reuses_clip: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,42 +56,51 @@ class Prepared:
 
 def prepare(data: bytes, base: Base | None, shrinks_clip: bool, settings: Settings) -> Prepared:
     """Store a file with the help of its base, or code its clip again, as a task for a worker."""
-    decoder, earlier = Decoder(), b""
+    decoder = Decoder()
     try:
-        earlier = decoder.file(base.content)[0] if base else b""
-    except DamageError:
-        base = None
-    if base and not (base.has_image or base.has_clip):
-        if patch := _patch(data, base.content, decoder):
-            return Prepared(WholeFile(*patch, sha256=sha256(data), size=len(data)))
-        base = None
-    result, clip, record = data, None, base.content.lossy if base else None
-    try:
-        if base and record and record.clip and base.has_clip:
-            result, clip = _with_clip_of(data, earlier), record.clip
-        elif shrinks_clip and not (base and record and not record.clip):  # or it is held better
-            result, clip = _with_smaller_clip(data, settings)
+        with suppress(DamageError):  # the file is then stored without its base
+            if base and (base.reuses_image or base.reuses_clip):
+                return _from_lossy_base(data, base, decoder, settings)
+            if base and (patch := _patch(data, base.content, decoder)):
+                return Prepared(WholeFile(*patch, sha256=sha256(data), size=len(data)))
+        if not shrinks_clip:
+            return Prepared()
+        result, clip = _with_smaller_clip(data, settings)
     except UnsuitableError as error:
         return Prepared(refusal=Reason.of_error(error))
-    is_alone = not may_be_lossy_still(data, settings)
-    if base and record and base.has_image:
-        is_alone = bool(record.clip and record.clip.is_alone)
-        with suppress(UnsuitableError):
-            if not is_alone:
-                retagged, record = with_image_of(result, earlier), replace(record, clip=clip)
-                return Prepared(_lossy_file(data, retagged, record, base, decoder))
-    if clip and is_alone:
+    if may_be_lossy_still(data, settings):
+        return Prepared(data=result, clip=clip)
+    return Prepared(_lossy_file(data, result, record_of_clip(result, clip), None, decoder))
+
+
+def _from_lossy_base(data: bytes, base: Base, decoder: Decoder, settings: Settings) -> Prepared:
+    """Put the coded clip and image of a base into a file that has the same ones uncoded.
+
+    A clip that the base holds exactly stays so. Raises UnsuitableError if they do not fit.
+    """
+    earlier, record = decoder.file(base.content)[0], base.content.lossy
+    assert record
+    result, clip = data, None
+    if record.clip and base.reuses_clip:
+        result = clips.with_clip(data, movie.with_track_of(_clip_of(data), _clip_of(earlier)))
+        clip = replace(record.clip, media=_media_digest(data), only_clip_is_lossy=False)
+    if base.reuses_image and record.still_score is not None:
+        result, record = with_image_of(result, earlier), replace(record, clip=clip)
+    elif clip and (base.reuses_image or not may_be_lossy_still(data, settings)):
         record = record_of_clip(result, clip)
-        return Prepared(_lossy_file(data, result, record, base, decoder))
-    return Prepared(data=result, clip=replace(clip, is_alone=False)) if clip else Prepared()
+    else:
+        return Prepared(data=result, clip=clip) if clip else Prepared()
+    return Prepared(_lossy_file(data, result, record, base, decoder))
 
 
-def with_exact_still(result: bytes, clip: ClipRecord, settings: Settings) -> Loaded:
+def with_exact_still(result: bytes, clip: ClipRecord, settings: Settings | None) -> Loaded:
     """A task: the content for a motion photo with a new clip, whose still keeps its bytes.
 
     It has the hash and size of `result`, until `for_original` gives it those of the original.
+    Without `settings`, only zstd runs, as is safe after a crash.
     """
-    stream = exact.pack(Parsed(result), embedded_coder(settings), first=0)
+    code = embedded_coder(settings) if settings else None
+    stream = exact.pack(Parsed(result), code, 0) if settings else Stream(exact.compress(result))
     return LossyFile(stream, record_of_clip(result, clip), sha256=sha256(result), size=len(result))
 
 
@@ -115,7 +125,7 @@ def record_of_clip(result: bytes, clip: ClipRecord) -> LossyRecord:
         restored=check,
         restored_size=len(result),
         is_whole_file=True,
-        clip=replace(clip, is_alone=True),
+        clip=replace(clip, only_clip_is_lossy=True),
     )
 
 
@@ -132,14 +142,14 @@ def _with_smaller_clip(data: bytes, settings: Settings) -> tuple[bytes, ClipReco
     clips.with_clip(data, original)  # a container that refuses should do so before the coding
     coded = recode(original, settings)
     scores = round(coded.mean, 2), round(coded.worst, 2)
-    source = movie.track_digest(original)
-    record = ClipRecord(source, coded.width, coded.height, settings.quality, *scores)
+    digests = movie.track_digest(original), _media_digest(data)
+    record = ClipRecord(*digests, coded.width, coded.height, settings.quality, *scores)
     return clips.with_clip(data, coded.data), record
 
 
-def _with_clip_of(data: bytes, earlier: bytes) -> bytes:
-    """A file with the coded track of an earlier file's clip, which was made from the same track."""
-    return clips.with_clip(data, movie.with_track_of(_clip_of(data), _clip_of(earlier)))
+def _media_digest(data: bytes) -> str:
+    """The digest of the samples of all tracks in a file's clip."""
+    return image_digest(clip := _clip_of(data)) or digest(clip)
 
 
 def _clip_of(data: bytes) -> bytes:

@@ -67,6 +67,7 @@ class PackBuilder:
             self._note_owner(item.sha256, replace(owner, reason=content.reason))
         if content and item.clip and item.entry:
             content = for_original(content, item.clip, item.sha256 or "", item.entry.size)
+        assert not content or item.sha256 in (None, content.sha256)
         if content and not item.image_owner:
             lossy = content.lossy
             self._pixels += lossy.width * lossy.height if lossy else content.size

@@ -3,9 +3,10 @@
 import re
 
 from albumzip.photo.capture.window import Order, Window
+from albumzip.photo.tiff import HEADERS
 
 XMP, ORIGINAL, DIGITIZED = 0x02BC, 0x9003, 0x9004
-HEADER = re.compile(rb"II[*+U]\0|MM\0[*+]|IIR[OS]|MMOR")  # U and R are Panasonic's and Olympus's
+HEADER = re.compile(b"|".join(map(re.escape, HEADERS)))
 _EXIF = 0x8769
 _UNIT_SIZES = {1: 1, 2: 1, 4: 4, 7: 1, 13: 4, 16: 8, 18: 8}  # of the types of text and of offsets
 _MOST_ENTRIES = 1000

@@ -123,11 +123,6 @@ def rows_of(layout: str, content: bytes, at: int = 4) -> list[tuple[int, ...]]:
     return list(struct.iter_unpack(">" + layout, content[at + 4 : end]))
 
 
-def make_box(kind: bytes, *parts: bytes) -> bytes:
-    """A box of this type around the parts."""
-    return b"".join([(8 + sum(map(len, parts))).to_bytes(4), kind, *parts])
-
-
 def make_table(layout: str, rows: Iterable[tuple[int, ...]]) -> bytes:
     """The rows of a table, after their number."""
     try:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from albumzip.errors import UnsuitableError
+from albumzip.photo.heif.boxes import make_box
 from albumzip.photo.jpeg.metadata import MARK_TEXT
-from albumzip.photo.movie.boxes import fields, make_box, malformed, name_of, side_by_side
+from albumzip.photo.movie.boxes import fields, malformed, name_of, side_by_side
 
 # An SEI message of unregistered user data, as in a HEIC that albumzip coded. Decoders skip it,
 # and tag editors keep it, because it lies among the parameter sets.

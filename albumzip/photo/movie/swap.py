@@ -12,7 +12,8 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from albumzip.errors import UnsuitableError
-from albumzip.photo.movie.boxes import Box, fields, make_box, make_table
+from albumzip.photo.heif.boxes import make_box
+from albumzip.photo.movie.boxes import Box, fields, make_table
 from albumzip.photo.movie.description import MARK
 from albumzip.photo.movie.tracks import Movie
 from albumzip.photo.movie.video import GROUP_BOXES, Coding, Video
