@@ -162,6 +162,11 @@ class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
         return self.reason.cause if self.reason else None
 
     @property
+    def is_restored_copy(self) -> bool:
+        """Whether the file is a lossy one that was extracted, given new tags, and packed again."""
+        return bool(self.lossy and self.image_digest and self.image_digest == self.lossy.rendered)
+
+    @property
     def holds_whole_file(self) -> bool:
         """Whether the content's image is all of a file's bytes, which a patch can be based on."""
         return isinstance(self.image, StreamImage) and self.image.is_whole_file

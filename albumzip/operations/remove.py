@@ -58,6 +58,7 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
             for key in _ancestors(catalog, best):
                 children[key].append(version)
     yield from without_originals(versions)
+    yield from _changes_to_other_versions(catalog, going)
     for path, count in Counter(v.path for v in versions if v in catalog.in_view(v.path)).items():
         if count > 1:
             yield Problem(path, f"{count} different files have this name, and all are removed")
@@ -72,7 +73,7 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
         if any(patched & {c.content.key, *(p[:32] for p in c.content.parts)} for c in contents):
             message = "a copy with other tags is stored against it, so it stays with its own tags"
             yield Problem(version.path, f"{message} until that copy is removed too")
-        if others := [v for each in contents for i in identities(each) for v in same.get(i, ())]:
+        elif others := [v for each in contents for i in identities(each) for v in same.get(i, ())]:
             yield Problem(version.path, f"the archive still holds it as {_listed(others, version)}")
         elif others := [v for each in contents for v in children.get(each.content.key, ())]:
             message = (
@@ -80,6 +81,18 @@ def what_stays(catalog: Catalog, versions: Sequence[Version]) -> Iterator[Proble
                 f"coded from it are removed too: {_listed(others, version)}"
             )
             yield Problem(version.path, message)
+
+
+def _changes_to_other_versions(catalog: Catalog, going: set[Version]) -> Iterator[Problem]:
+    """Warn that later versions of a file get other numbers, or that only older ones are left."""
+    for path in sorted({version.path for version in going}):
+        history = catalog.history[path]
+        staying = [version.number for version in history if version not in going]
+        if staying and history[-1] in going:
+            yield Problem(path, "this is its latest version, and only older ones are left")
+        elif moved := [(old, new) for new, old in enumerate(staying, 1) if old != new]:
+            (old, new), more = moved[0], ", and so on" * (len(moved) > 1)
+            yield Problem(path, f"its version {old} becomes version {new}{more}")
 
 
 def without_originals(versions: Iterable[Version]) -> Iterator[Problem]:

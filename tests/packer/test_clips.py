@@ -123,6 +123,29 @@ def test_giving_up_lossy_heic_makes_the_still_exact(library):
     assert library.archive.compact().ok and library.extracted() == {"a.heic": data}
 
 
+@pytest.mark.parametrize("make", [motion.google_jpeg, motion.google_heic])
+def test_another_clip_behind_the_same_still_is_no_edit(library, make):
+    files = [make(clip, STILL) for clip in (MP4(), clips.movie(1, container="mp4"))]
+    for data in files:
+        library.pack({"a.jpg": data}, exact=True, effort="fast", parity=0)
+    assert sorted(library.extracted().values()) == sorted(files)
+
+
+def test_a_higher_quality_does_not_cost_an_exact_clip(library):
+    library.pack({"a.jpg": motion.google_jpeg(MP4(), STILL)}, quality=60, parity=0)
+    library.pack(quality=70, lossy_clips=True)
+    assert clip_of(library.archive.read("a.jpg")) == MP4() and library.pack().snapshot is None
+
+
+def test_an_extracted_clip_with_new_tags_still_counts_as_lossy(library):
+    library.pack({"a.mov": LIVE()}, lossy_clips=True, parity=0)
+    for title in (b"one", b"another"):
+        tagged = clips.retagged(library.archive.read("a.mov"), title)
+        library.pack({"a.mov": tagged})
+        assert library.archive.files()[0].clip_score and library.extracted() == {"a.mov": tagged}
+    assert "a better copy" in library.pack({"a.mov": LIVE()}, exact=True).warnings[0].message
+
+
 def test_a_damaged_motion_photo_keeps_its_bytes(library):
     data = motion.google_jpeg(MP4(), STILL)
     at = len(data) - len(MP4()) - 3000

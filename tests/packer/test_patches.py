@@ -112,7 +112,7 @@ def test_remove_says_that_old_tags_stay(library, caplog):
     for rating in (1, 2):
         library.pack({"a.png": png(rating)}, parity=0)
     library.archive.remove(["a.png"], version=1)
-    assert "stays with its own tags" in caplog.text
+    assert "stays with its own tags" in caplog.text and "2 becomes version 1" in caplog.text
 
 
 def test_a_damaged_base_is_not_built_on(library):

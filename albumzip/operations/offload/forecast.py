@@ -48,8 +48,8 @@ def forecast(
     latest = ((found.path, catalog.latest(found.path)) for found in new)
     if reused := [path for path, entry in latest if entry and entry.offloaded]:
         message = (
-            "an offloaded file had the same name. If the two differ, one of them gets a number, "
-            "which can part it from its sidecar. --into FOLDER avoids that"
+            "an offloaded file had the same name. If more than their tags differ, one gets a "
+            "number, which can part it from its sidecar. --into FOLDER avoids that"
         )
         report.warnings.append(Problem(first_of(reused), message))
     if tagged := [found.path for found in files if has_user_attributes(found.location)]:

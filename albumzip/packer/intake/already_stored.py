@@ -67,8 +67,8 @@ class AlreadyStored:
         settings, clip = self._settings, lossy.clip
         if exactly or settings.exact:
             return False
-        if stored.content.image_digest == lossy.rendered is not None:
-            return True  # it is a restored photo with other tags, and cannot get better
+        if stored.content.is_restored_copy:
+            return True  # it cannot get better
         if clip and not (settings.lossy_clips and clip.floor >= settings.quality):
             return False
         if clip and clip.only_clip_is_lossy:

@@ -40,11 +40,12 @@ class Bases:
         for stored in self._candidates(path, image, clip):
             content, lossy = stored.content, stored.content.lossy
             is_enough = bool(lossy) and not is_exact and self._already_stored.suffices(stored)
+            is_enough &= not content.is_restored_copy
             same_clip = bool(is_enough and lossy and lossy.clip and lossy.clip.source == clip)
             is_whole = isinstance(content, LossyFile if is_jpeg else WholeFile | LossyFile)
             if (same_clip or (is_whole and not is_jpeg)) and (base := self.loaded(stored, sha256)):
                 same_image = is_enough and is_whole and content.image_digest == image is not None
-                return Base(base.content, same_image, same_clip)
+                return Base(base.content, same_image, same_clip, lends_record=not is_exact)
         return None
 
     def loaded(self, stored: StoredContent, sha256: str) -> Base | None:

@@ -29,10 +29,10 @@ from albumzip.errors import AlbumzipError, BrokenPhotoError, UnsuitableError
 from albumzip.packer.intake.differences import Difference, difference, section
 from albumzip.packer.routes.metadata import LONG_TRAILER
 from albumzip.photo import kinds
-from albumzip.photo.clips import clip_of, has_lossy_clip
+from albumzip.photo.clips import clip_of
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.imagedata import image_data, image_digest, is_lossy_copy, tags_of
-from albumzip.photo.movie import content_identifier
+from albumzip.photo.movie import content_identifier, is_recoded
 from albumzip.photo.parsed import Parsed
 
 _MOST_METADATA = 256 << 10  # at either end of a file whose container is unknown
@@ -223,20 +223,29 @@ def _has_lossy_original(new: ComparedFile, stored: StoredContent) -> bool:
 def _with_clips(
     verdict: Verdict, old: ComparedFile, new: ComparedFile, stored: StoredContent
 ) -> Verdict:
-    """Correct a verdict where only one of the files has a clip that albumzip coded again.
+    """Correct a verdict on files that have clips. A file is no edit of one with another clip.
 
-    The two clips cannot be compared, so neither may put the other out of view.
+    A clip that albumzip coded again cannot be compared with an original, and is the lesser.
     """
-    was_lossy, is_lossy = (file.is_in_memory and has_lossy_clip(file.start) for file in (old, new))
-    if is_lossy and not was_lossy:
-        identifier = content_identifier(new.start)
-        is_same_shot = identifier and identifier == content_identifier(old.start)
-        return Verdict.LESSER if is_same_shot or verdict != Verdict.DIFFERENT else verdict
-    if is_lossy or not (stored.content.lossy and stored.content.lossy.clip):
+    before, after = (clip_of(file.start) if file.is_in_memory else None for file in (old, new))
+    if not before:
         return verdict
-    if new.size == stored.content.size:  # an editor would not hit the original's size
-        return Verdict.DAMAGED
-    return Verdict.DIFFERENT if verdict in (Verdict.RETAGGED, Verdict.EDITED) else verdict
+    was_lossy, is_lossy = is_recoded(before), bool(after and is_recoded(after))
+    identifier = content_identifier(before)
+    is_related = verdict != Verdict.DIFFERENT or (
+        after and identifier and identifier == content_identifier(after)
+    )
+    if is_related and is_lossy and not was_lossy:
+        return Verdict.LESSER
+    if after and was_lossy and not is_lossy:
+        content = stored.content
+        if not (content.lossy and content.lossy.clip) or content.is_restored_copy:
+            return Verdict.BETTER if is_related and verdict != Verdict.DAMAGED else verdict
+        if new.size == content.size:  # an editor would not hit the original's size
+            return Verdict.DAMAGED
+    has_same_clip = after and image_digest(after) == image_digest(before)
+    is_edit = verdict in (Verdict.RETAGGED, Verdict.EDITED)
+    return Verdict.DIFFERENT if is_edit and not has_same_clip else verdict
 
 
 def _has_recorded_image(new: ComparedFile, stored: StoredContent) -> bool:
@@ -459,11 +468,7 @@ class _MediaComparison:
     def _is_old_a_lossy_copy(self) -> bool:
         """Whether the old file had lost quality before it was packed."""
         content = self.stored.content
-        if content.lossy:
-            return (
-                content.image_digest is not None and content.image_digest == content.lossy.rendered
-            )
-        return is_lossy_copy(self.old.start)
+        return content.is_restored_copy if content.lossy else is_lossy_copy(self.old.start)
 
     @cached_property
     def _original_image_size(self) -> int:

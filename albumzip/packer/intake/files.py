@@ -9,6 +9,7 @@ from pathlib import Path
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.escaping import escape_path
+from albumzip.archive.packreader import StoredContent
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.archive.records import Entry, Run
 from albumzip.disk import scan
@@ -124,7 +125,9 @@ class Intake:
         It counts those in view in the whole archive. Call it once the source has been read.
         """
         seen = {entry.content for entry in self.entries.seen.values()} - self._restored
-        in_view = {version.entry.content for version in self._catalog.select()}
+        superseded = {(entry.path, entry.base) for entry in self.entries.seen.values()}
+        entries = (version.entry for version in self._catalog.select())
+        in_view = {entry.content for entry in entries if (entry.path, entry.tick) not in superseded}
         contents = filter(None, map(self._catalog.best, in_view - seen - self._claimed))
         return sum(not self._already_stored.suffices(stored) for stored in contents)
 
@@ -210,8 +213,10 @@ class Intake:
         file = Parsed.of(data)
         image = file.image or image_digest(data)
         owner = self._duplicates.image_owner(path, file, sha256, is_exact, shrinks_clip)
-        if isinstance(owner, ImageOwner) and not (owner.lossy and owner.lossy.clip):
-            shrinks_clip = False  # the archive has the clip as it was
+        own = self._catalog.best(sha256)
+        for known in (owner if isinstance(owner, ImageOwner) else None, own and own.content):
+            if known and not (known.lossy and known.lossy.clip):
+                shrinks_clip = False  # the archive has the clip as it was
         base = None
         if shrinks_clip or not file.starts_like_jpeg:
             base = self._bases.of_file(path, data, sha256, image, is_exact, shrinks_clip)
@@ -223,7 +228,7 @@ class Intake:
         entry, placement = self.entries.add(found, sha256, data)
         item = replace(item, image_digest=image, base=base)
         is_coded = (is_photo or shrinks_clip) and not owner and not (base and base.reuses_image)
-        if is_coded and not is_exact and self._would_lose_quality(sha256, placement, shrinks_clip):
+        if is_coded and not is_exact and self._would_lose_quality(own, placement, is_photo):
             # An item without an entry is stored exactly.
             yield replace(item, is_new=False, base=base and Base(base.content))
             yield WorkItem(path, sha256, entry=entry, is_new=True)
@@ -260,20 +265,19 @@ class Intake:
             self.statuses.add(found, sha256)
 
     def _would_lose_quality(
-        self, sha256: str, placement: Placement | None, shrinks_clip: bool
+        self, own: StoredContent | None, placement: Placement | None, is_photo: bool
     ) -> bool:
-        """Whether a lossy coding now would be worse than the one that the archive has.
+        """Whether a lossy coding now would be worse in some way than one that the archive has.
 
-        That may be of the same image with other tags, or of this very file: with a lossy clip but a
-        better still, or with a lossy still that would now get a lossy clip in exchange.
+        That may be a coding of the same image with other tags. Or it is `own`, of this very file,
+        with a lossy clip but a still that is exact or better than this run's.
         """
         is_retagged = placement and placement.verdict == Verdict.RETAGGED
         earlier = placement.earlier.entry.content if placement and is_retagged else None
-        own = self._catalog.best(sha256)
-        lossy = own.content.lossy if own else None
-        if lossy and shrinks_clip and lossy.floor >= self._settings.quality:
-            return True
-        known = filter(None, (self._catalog.best(earlier), own if lossy and lossy.clip else None))
+        clip = own.content.lossy.clip if own and own.content.lossy else None
+        if clip and is_photo == clip.only_clip_is_lossy:
+            return True  # its still would turn lossy, or turn exact without outranking `own`
+        known = filter(None, (self._catalog.best(earlier), own if clip else None))
         return any(stored.rank > self._settings.quality for stored in known)
 
     def _claim(self, sha256: str, exactly: bool = False) -> bool:

@@ -33,11 +33,15 @@ _LARGEST_PATCH = 0.25  # of its base as stored; a larger one is not worth depend
 
 @dataclass(frozen=True)
 class Base:
-    """A stored file, and whether it has a good lossy coding of the new one's image or clip."""
+    """A stored file, and whether it has a good lossy coding of the new one's image or clip.
+
+    With `lends_record`, a new file that is this one as it was extracted counts as lossy too.
+    """
 
     content: Loaded
     reuses_image: bool = False
     reuses_clip: bool = False
+    lends_record: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def prepare(data: bytes, base: Base | None, shrinks_clip: bool, settings: Settin
             if base and (base.reuses_image or base.reuses_clip):
                 return _from_lossy_base(data, base, decoder, settings)
             if base and (patch := _patch(data, base.content, decoder)):
-                return Prepared(WholeFile(*patch, sha256=sha256(data), size=len(data)))
+                return Prepared(_patched_file(data, *patch, base, decoder))
         if not shrinks_clip:
             return Prepared()
         result, clip = _with_smaller_clip(data, settings)
@@ -71,6 +75,22 @@ def prepare(data: bytes, base: Base | None, shrinks_clip: bool, settings: Settin
     if may_be_lossy_still(data, settings):
         return Prepared(data=result, clip=clip)
     return Prepared(_lossy_file(data, result, record_of_clip(result, clip), None, decoder))
+
+
+def _patched_file(data: bytes, patch: Stream, key: str, base: Base, decoder: Decoder) -> Loaded:
+    """The content that gives back a file's bytes by a patch.
+
+    If the file has the image of a lossy base, it keeps that score, so nobody takes it for an
+    original.
+    """
+    record, check = base.content.lossy, digest(data)
+    image = image_digest(data) if record and base.lends_record else None
+    if record and image and image == image_digest(decoder.file(base.content)[0]):
+        record = replace(record, digest=check, restored=check, restored_size=len(data))
+        return LossyFile(
+            patch, replace(record, rendered=image), key, sha256=sha256(data), size=len(data)
+        )
+    return WholeFile(patch, key, sha256=sha256(data), size=len(data))
 
 
 def _from_lossy_base(data: bytes, base: Base, decoder: Decoder, settings: Settings) -> Prepared:
