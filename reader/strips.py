@@ -48,7 +48,7 @@ def runs_of(sections: Iterator[bytes]) -> Iterator[bytes]:
 def sheet_samples(sections: Iterator[bytes]) -> Array:
     """Returns the samples of the next sheet, in the order in which the runs take them."""
     numbers, levels = uint32s(next(sections)), next(sections)
-    height, width, channels, is_planar, down, across, depth, up, reach = numbers
+    height, width, channels, is_planar, down, across, tiles, tile_rows, depth, up, reach = numbers
     if depth:
         pixels = pixels_of_images(sections, numbers)
     else:
@@ -59,12 +59,16 @@ def sheet_samples(sections: Iterator[bytes]) -> Array:
         y, x, channel = np.unravel_index(number, (down, across, channels))
         colour = pixels[y::down, x::across, channel]
         colour[:] = np.flatnonzero(np.unpackbits(table))[colour]
-    return (pixels.transpose(2, 0, 1) if is_planar else pixels).astype(np.uint16).ravel()
+    if tiles > 1:
+        pixels = pixels.reshape(height // tile_rows, tile_rows, tiles, -1).swapaxes(1, 2)
+    elif is_planar:
+        pixels = pixels.transpose(2, 0, 1)
+    return pixels.astype(np.uint16).ravel()
 
 
 def pixels_of_images(sections: Iterator[bytes], numbers: list[int]) -> Array:
     """Returns the pixels of a sheet that is stored as images, by row, column and channel."""
-    height, width, channels, _, down, across, _, image_rows, image_columns = numbers
+    height, width, channels, _, down, across, *_, image_rows, image_columns = numbers
     rows, columns = -(-height // down), -(-width // across)
     grid = []
     for _ in range(0, down * across * rows, image_rows):

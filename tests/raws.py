@@ -228,7 +228,7 @@ def files():
         "pages-big.tif": tiff(page(scene, 1), page(scene[..., :1] >> 4, 1, 4), is_big=True),
         "packed.dng": uncompressed(fourteen, packed(fourteen, 14), 14),
         "linear.dng": uncompressed(noisy, packed(noisy, 10), 10),  # suits the linear coder
-        "jpeg.dng": dng(twelve),
+        "jpeg.dng": dng(twelve, tile=16),
         "restarts.dng": dng(fourteen, 14, components=1, predictor=6, restart=8),
         "cells.arw": tiff((layout(twelve, 12, 7) | MOSAIC, [lossless_jpeg(cells, components=4)])),
         "slices.cr2": cr2(twelve, photos.jpeg(photos.scene(160, 120)), components=4),

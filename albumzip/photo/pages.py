@@ -62,7 +62,7 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True)
 class Page:
-    """One image. Its tiles count as strips that stand one below the other."""
+    """One image. Its tiles count as strips."""
 
     coding: Coding
     strips: tuple[Strip, ...]
@@ -75,6 +75,8 @@ class Page:
     period: int = 1  # after which the colours of a sensor's mosaic repeat
     slices: tuple[int, ...] = ()  # the widths of a CR2's slices, in samples
     nikon: NikonCoding | None = None
+    tiles_across: int = 1
+    tile_rows: int = 1
 
 
 def has_pages(data: bytes) -> bool:
@@ -141,7 +143,8 @@ def _page(directory: Directory, first: Directory, room: int) -> Page | None:
     slices = (common,) * count + (last,) if 0 < count < 64 and common and last else ()
     order = tiff.order == "<"
     described = width, channels, bits, row_bytes, order, stride, period, slices, nikon
-    return Page(coding, tuple(strips[:room]), *described)
+    tiles = max(-(-number(_WIDTH) * channels // max(width, 1)), 1), number(_TILE_ROWS) or 1
+    return Page(coding, tuple(strips[:room]), *described, *tiles)
 
 
 def _strips(directory: Directory, planes: int) -> Iterator[Strip]:

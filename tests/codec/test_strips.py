@@ -158,8 +158,9 @@ def test_a_sheet_is_cut_into_images_and_keeps_its_levels(monkeypatch):
 
 
 def test_a_mosaic_takes_the_same_room_however_its_jpeg_is_laid_out():
-    images = [sections.split(coded(FILES[name]).data)[-1] for name in ("cells.arw", "words.orf")]
-    assert images[0] == images[1]
+    names = "cells.arw", "words.orf", "jpeg.dng"
+    images = [sections.split(coded(FILES[name]).data)[-1] for name in names]
+    assert len(set(images)) == 1
 
 
 @few
@@ -179,7 +180,7 @@ def test_the_linear_coder_is_exact_with_any_weights(bits, down, period, weight_b
 
 def test_noisy_sensor_data_goes_to_the_linear_coder_and_a_drawing_does_not():
     drawing = raws.tiff(raws.page(np.tile(SCENE[:8, :8], (9, 9, 1)), 1))
-    depths = [sections.split(coded(data).data)[3][24] for data in (FILES["linear.dng"], drawing)]
+    depths = [sections.split(coded(data).data)[3][32] for data in (FILES["linear.dng"], drawing)]
     assert depths == [0, 1]
 
 

@@ -14,7 +14,7 @@ from albumzip.photo.pages import Page, Strip
 from albumzip.photo.planes import Array
 
 _USUAL_SAMPLES = 1 << 23  # of an area, and of a sheet; coding takes several bytes for each
-_MOST_PLANAR = 1 << 25  # samples of planes that are coded together, since they cannot be cut
+_MOST_TOGETHER = 1 << 25  # samples of planes, or of rows of tiles, that make one sheet
 _SAMPLES_PER_BYTE = 64  # bounds the time that a small file of blank pages takes
 _FEWEST_BYTES = 256  # of a page that is worth an area
 _BAND = 24  # rows; a multiple of the period of any usual mosaic
@@ -52,18 +52,19 @@ def _batches(reader: StripReader, page: Page) -> Iterator[list[list[Run]]]:
         by_plane[strip.plane].append(strip)
     planes = list(by_plane.values())
     largest = len(planes) * page.width * max(strip.rows for strip in page.strips)
-    if not 1 < len(planes) <= 4 or len(set(map(len, planes))) > 1 or largest > _MOST_PLANAR:
+    if not 1 < len(planes) <= 4 or len(set(map(len, planes))) > 1 or largest > _MOST_TOGETHER:
         planes = [list(page.strips)]
     batch: list[list[Run]] = [[] for _ in planes]
     size = failures = 0
-    for layer in zip(*planes, strict=True):
+    for number, layer in enumerate(zip(*planes, strict=True)):
         found = [_sound_runs(reader, strip) for strip in layer]
         sizes = [_size(runs) for runs in found]
         if not sizes[0] or len(set(sizes)) > 1 or sum(sizes) > MAX_STRIP_SAMPLES:
             if (failures := failures + 1) > 16 + len(planes[0]) // 2:
                 break
             continue
-        if size and size + sum(sizes) > _USUAL_SAMPLES:
+        is_due = number % page.tiles_across == 0 or size + sum(sizes) > _MOST_TOGETHER
+        if size and size + sum(sizes) > _USUAL_SAMPLES and is_due:
             yield batch
             batch, size = [[] for _ in planes], 0
         for plane, runs in zip(batch, found, strict=True):
@@ -103,10 +104,18 @@ def _shapes(page: Page, form: RunFormat, run: Run, samples: Array, planes: int) 
     channels = run.group if run.lumas > 1 else page.channels if page.bits >= 4 else 1
     if not width or total % (width * planes) or width % channels:
         width = run.samples.shape[1]
+    tiles, tile_rows = page.tiles_across, page.tile_rows
     if run.group == 4 and channels == 1 and run.samples.shape[1] == 2 * width and _has_cells(run):
-        width, channels = 2 * width, 4
+        width, channels, tile_rows = 2 * width, 4, max(tile_rows // 2, 1)
     if planes > 1 and not total % (width * planes):
         yield Shape(total // width // planes, width, planes, is_planar=True)
+        return
+    is_grid = tiles > 1 and total <= _MOST_TOGETHER and not total % (tiles * tile_rows * width)
+    if is_grid and not width % channels:
+        block = samples.reshape(-1, width)
+        period = _period(page, block) if channels == 1 else 1
+        shape = _shape(page, len(block) // tiles, width * tiles, channels, period)
+        yield shape._replace(tiles=tiles, tile_rows=tile_rows)
         return
     widths = page.slices if page.slices and not total % sum(page.slices) else (width,)
     height, at = total // sum(widths), 0
@@ -119,12 +128,15 @@ def _shapes(page: Page, form: RunFormat, run: Run, samples: Array, planes: int) 
         step = -(-height // bands)
         step += -step % _BAND if step > _BAND else 0
         for top in range(0, height, step):
-            rows = min(step, height - top)
-            if channels > 4 or width % channels or (channels > 1 and page.period > 1):
-                yield Shape(rows, width, across=min(channels, width))
-            else:
-                columns = width // channels
-                yield Shape(rows, columns, channels, False, min(period, rows), min(period, columns))
+            yield _shape(page, min(step, height - top), width, channels, period)
+
+
+def _shape(page: Page, rows: int, width: int, channels: int, period: int) -> Shape:
+    """The shape of rows of `width` samples. Channels that no image can hold count as a mosaic."""
+    if channels > 4 or width % channels or (channels > 1 and page.period > 1):
+        return Shape(rows, width, across=min(channels, width))
+    columns = width // channels
+    return Shape(rows, columns, channels, False, min(period, rows), min(period, columns))
 
 
 def _has_cells(run: Run) -> bool:

@@ -28,6 +28,8 @@ class Shape(NamedTuple):
     is_planar: int = 0  # whether the samples come channel by channel
     down: int = 1  # the colours of a mosaic repeat after `down` rows and `across` columns
     across: int = 1
+    tiles: int = 1  # the samples come in tiles, of which so many stand side by side
+    tile_rows: int = 1
 
     @property
     def plane_size(self) -> tuple[int, int]:
@@ -40,7 +42,10 @@ def encode(samples: Array, shape: Shape) -> list[bytes]:
     if len(samples) > _MOST_SAMPLES:
         raise ValueError("a sheet has too many samples")
     height, width, channels = shape[:3]
-    if shape.is_planar:
+    if shape.tiles > 1:
+        samples = samples.reshape(height // shape.tile_rows, shape.tiles, shape.tile_rows, -1)
+        samples = samples.swapaxes(1, 2)
+    elif shape.is_planar:
         samples = samples.reshape(channels, height, width).transpose(1, 2, 0)
     picture = samples.reshape(height, width * channels)
     picture, used = levels.ranked(picture, shape.down, shape.across * channels)
@@ -55,13 +60,15 @@ def decode(sections: Iterator[bytes], out: Array, threads: int) -> int:
     """
     numbers, used = islice(sections, 2)
     *fields, depth, rows, columns = np.frombuffer(numbers, "<u4").tolist()
-    height, width, channels, is_planar, down, across = fields
+    height, width, channels, is_planar, down, across, tiles, tile_rows = fields
     shape, count = Shape(*fields), height * width * channels
     if not (
         0 < count <= min(len(out), _MOST_SAMPLES)
         and channels <= 4
         and 0 < down <= min(height, _MOST_PERIOD)
         and 0 < across <= min(width, _MOST_PERIOD)
+        and 0 < tiles <= width
+        and 0 < tile_rows <= height
         and depth <= 2
         and 0 < min(rows, columns) <= max(rows, columns) <= _LONGEST_SIDE
     ):
@@ -74,7 +81,11 @@ def decode(sections: Iterator[bytes], out: Array, threads: int) -> int:
     picture = pixels.reshape(height, width * channels).astype(np.uint16, copy=False)
     levels.restore(picture, down, across * channels, used)
     pixels = picture.reshape(height, width, channels)
-    out[:count] = (pixels.transpose(2, 0, 1) if is_planar else pixels).reshape(-1)
+    if tiles > 1:
+        pixels = picture.reshape(height // tile_rows, tile_rows, tiles, -1).swapaxes(1, 2)
+    elif is_planar:
+        pixels = pixels.transpose(2, 0, 1)
+    out[:count] = pixels.reshape(-1)
     return count
 
 
@@ -116,7 +127,7 @@ def _some_rows(picture: Array, down: int) -> Array:
 
 def _as_images(picture: Array, shape: Shape) -> Coded:
     """Code a picture as a grid of images, with the colours of a mosaic one below the other."""
-    height, width, channels, _, down, across = shape
+    height, width, channels, _, down, across = shape[:6]
     rows, columns = shape.plane_size
     pixels = picture.astype(np.uint16 if picture.max() > 255 else np.uint8, copy=False)
     padding = (0, rows * down - height), (0, columns * across - width), (0, 0)
@@ -132,7 +143,7 @@ def _from_images(
     sections: Iterator[bytes], shape: Shape, depth: int, piece: tuple[int, int], threads: int
 ) -> Array:
     """Undo `_as_images`, to samples by row, column and channel."""
-    height, width, channels, _, down, across = shape
+    height, width, channels, _, down, across = shape[:6]
     rows, columns = shape.plane_size
     pixels = np.empty((down * across * rows, columns, channels), f"u{depth}")
     for view in _pieces(pixels, *piece):
