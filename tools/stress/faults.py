@@ -121,11 +121,11 @@ def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Coun
         shutil.rmtree(place, ignore_errors=True)
         shutil.copytree(scratch / "originals", source)
         command = ["offload", source, "-o", copies[0], "--copy", copies[1], "--yes", mode]
-        for _ in range(min(chance.randint(1, 2), count - tally.total())):
+        for strikes in range(min(chance.randint(1, 2), count - tally.total())):
             how = chance.choice(["all", "parent", "ctrl-c"])
             delay = chance.uniform(0.1, 1) * durations[mode] if mode in durations else 600
             if has_ended := interrupt(command, delay, how):
-                durations.setdefault(mode, has_ended)
+                durations[mode] = durations[mode] if strikes else has_ended
             left = {name: data for name, data in contents(source).items() if name in originals}
             assert left.items() <= originals.items()
             for copy in copies if len(left) < len(originals) else ():
@@ -141,7 +141,7 @@ def offload_kills(scratch: Path, count: int, seed: int, photos: int = 2) -> Coun
             assert {info.path for info in archive.files(snapshot="latest")} == originals.keys()
         if tally.total() >= count:
             break
-    return Counter({f"{share} deleted": strikes for share, strikes in tally.items()})
+    return Counter({f"{share} deleted": times for share, times in tally.items()})
 
 
 def _require_back(
