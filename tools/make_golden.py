@@ -173,7 +173,8 @@ def main() -> None:
     archive.remove(["removed"])
     for folder in ("docs", "reader"):  # the kit, of which the repository has the originals
         shutil.rmtree(GOLDEN / folder)
-    (GOLDEN / "README.txt").unlink()
+    for path in (GOLDEN / "README.txt", *GOLDEN.glob("*.statuses")):
+        path.unlink()
     expected = []
     for info in archive.files(all_versions=True):
         row = dict(vars(info))

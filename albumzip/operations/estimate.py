@@ -16,13 +16,12 @@ from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
 from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
-from albumzip.limits import MAX_CLIP_BYTES
 from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.pack import archive_here
 from albumzip.packer.coding.sampling import clip_costs_of, costs_of, heic_costs_of
 from albumzip.photo.kinds import is_heic
 from albumzip.photo.motion import clip_of
-from albumzip.photo.movie import is_live_clip, starts_like_movie
+from albumzip.photo.movie import is_live_clip
 from albumzip.photo.planes import Array
 from albumzip.reports import Meter, Problem, Progress, Report
 from albumzip.workers.pool import Pool
@@ -184,14 +183,10 @@ def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
 
 
 def _read(found: Found, offset: int) -> bytes:
-    """Read a file as `pack` would: an image or a clip whole, or else the part around the offset."""
-    parts = scan.read_parts(found)
-    first = next(parts)
+    """Read a file as `pack` would: an image or a small file whole, or else the part around the offset."""
+    first = next(scan.read_parts(found))
     if len(first) == found.size:
         return first
-    may_be_clip = starts_like_movie(first) and found.size <= MAX_CLIP_BYTES
-    if may_be_clip and is_live_clip(data := b"".join([first, *parts])):
-        return data
     with open(found.location, "rb") as file:
         file.seek(offset // scan.PART_BYTES * scan.PART_BYTES)
         return file.read(scan.PART_BYTES)

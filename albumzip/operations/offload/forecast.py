@@ -5,8 +5,8 @@ from contextlib import suppress
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.packreader import StoredContent
 from albumzip.archive.snapshots import describe_settings
-from albumzip.disk.scan import Found
-from albumzip.limits import MAX_CLIP_BYTES
+from albumzip.disk.scan import PART_BYTES, Found
+from albumzip.limits import MAX_JPEG_BYTES
 from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.offload.places import Places
 from albumzip.operations.offload.survey import Survey
@@ -73,8 +73,10 @@ def _may_be_lossy(found: Found, request: Request, rules: ExactRules, catalog: Ca
     with suppress(OSError), open(found.location, "rb") as file:
         start = file.read(_RATED_BYTES if rules.stars else _KIND_BYTES)
         is_lossy = may_be_lossy_still(start, request.settings)
-        if request.settings.lossy_clips and not is_lossy and found.size <= MAX_CLIP_BYTES:
-            may_have_clip = is_heic(start) or starts_like_movie(start)
+        if request.settings.lossy_clips and not is_lossy and found.size <= MAX_JPEG_BYTES:
+            may_have_clip = is_heic(start) or (
+                starts_like_movie(start) and found.size <= PART_BYTES
+            )
             is_lossy = may_have_clip and bool(clip_of(start + file.read()))
         return is_lossy and not rules.reason(found, start)
     return False
