@@ -18,10 +18,12 @@ from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
 from albumzip.operations.bundles import unpack_hint
 from albumzip.operations.pack import archive_here
-from albumzip.packer.coding.sampling import clip_costs_of, costs_of, heic_costs_of
+from albumzip.packer.coding.sampling import clip_costs_of, costs_of, heic_costs_of, part_cost_of
+from albumzip.packer.intake.cuts import between_strips
 from albumzip.photo.kinds import is_heic
 from albumzip.photo.motion import clip_of
 from albumzip.photo.movie import is_live_clip
+from albumzip.photo.parts import PartLayout
 from albumzip.photo.planes import Array
 from albumzip.reports import Meter, Problem, Progress, Report
 from albumzip.workers.pool import Pool
@@ -148,9 +150,13 @@ def _costs(pick: _Pick, files: list[Found], pool: Pool, lossy_clips: bool) -> Ar
     There is a row for each mode, with both figures four times: without any flag, with lossy HEIC,
     with lossy clips, and with both.
     """
-    data = _read(pick.found, pick.found.size // 2)
-    neighbour = _read(pick.neighbour, 0) if pick.neighbour else None
-    costs = pool.submit(costs_of, data, neighbour, QUALITIES).result()
+    if layouts := between_strips(pick.found):
+        data, layout = _largest_part(pick.found, layouts)
+        costs = [pool.submit(part_cost_of, data, layout).result()] * (1 + len(QUALITIES))
+    else:
+        data = _read(pick.found, pick.found.size // 2)
+        neighbour = _read(pick.neighbour, 0) if pick.neighbour else None
+        costs = pool.submit(costs_of, data, neighbour, QUALITIES).result()
     scale = pick.weight / max(len(data), 1) / _copies(pick.found, files)
     with_heic = costs
     if is_heic(data):
@@ -183,13 +189,21 @@ def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
 
 
 def _read(found: Found, offset: int) -> bytes:
-    """Read a file as `pack` would: an image or a small file whole, or else the part around the offset."""
+    """Read a file as `pack` would: whole, or else the part around the offset."""
     first = next(scan.read_parts(found))
     if len(first) == found.size:
         return first
     with open(found.location, "rb") as file:
         file.seek(offset // scan.PART_BYTES * scan.PART_BYTES)
         return file.read(scan.PART_BYTES)
+
+
+def _largest_part(found: Found, layouts: list[PartLayout]) -> tuple[bytes, PartLayout]:
+    """Read the largest of the parts that a large TIFF or RAW file is cut into."""
+    number = max(range(len(layouts)), key=lambda n: layouts[n].length)
+    with scan.opened(found) as file:
+        file.seek(sum(layout.length for layout in layouts[:number]))
+        return file.read(layouts[number].length), layouts[number]
 
 
 def _copies(found: Found, files: list[Found]) -> int:

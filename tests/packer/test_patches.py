@@ -11,7 +11,11 @@ from hypothesis import strategies as st
 
 import albumzip
 from albumzip.codec.patch import apply_patch, make_patch
+from albumzip.disk.excludes import NOTHING
+from albumzip.operations.estimate import estimate
+from albumzip.reports import no_progress
 from tests import clips, photos
+from tools.stress.life import InProcess
 
 PIXELS = np.random.default_rng(0).integers(0, 40, (160, 192, 3), np.uint8) + photos.scene() // 2
 BASE = random.Random(0).randbytes(40_000)
@@ -135,5 +139,7 @@ def test_a_large_scan_is_coded_in_parts_that_outlast_new_tags(library, monkeypat
     ]
     first = added_bytes(library.pack({"a.tif": scans[0]}, parity=0))
     assert first < 0.7 * len(scans[0]) and library.archive.files()[0].coder is None
+    guess = estimate(library.source, 4, NOTHING, InProcess(), no_progress).estimates[0]
+    assert guess.stored_bytes == pytest.approx(first, rel=0.3)
     assert added_bytes(library.pack({"a.tif": scans[1]})) < 0.05 * first
     assert library.extracted() == {"a.tif": scans[1]}

@@ -22,12 +22,13 @@ from albumzip.packer.coding.parents import Plan, describe_file
 from albumzip.packer.coding.progress import BatchProgress
 from albumzip.packer.routes import learned
 from albumzip.packer.routes.job import Outcome, ParentCandidate, Study
-from albumzip.packer.routes.table import code_file
+from albumzip.packer.routes.table import code_file, code_parts
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline
 from albumzip.photo.motion import clip_of
 from albumzip.photo.parsed import Parsed
+from albumzip.photo.parts import PartLayout
 from albumzip.plan.groups import ParentLink, plan_cluster
 from albumzip.quality.ssimulacra2 import MIN_SIDE, score
 from albumzip.reports import Meter, no_progress
@@ -88,6 +89,11 @@ def heic_costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list
         saves_enough = size - clip <= LOSSY_SHARE * (len(data) - clip)
         costs.append(Cost(min(size, kept.size) if saves_enough else kept.size, seconds))
     return costs
+
+
+def part_cost_of(data: bytes, layout: PartLayout) -> Cost:
+    """The cost of one part of a large TIFF or RAW file."""
+    return _timed(lambda: code_parts([data], [layout], Settings())[0])[0]
 
 
 def clip_costs_of(clip: bytes, qualities: tuple[float, ...]) -> list[Cost]:

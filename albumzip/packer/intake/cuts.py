@@ -38,7 +38,7 @@ class Cut:
 
 def plan_parts(found: Found, catalog: Catalog) -> list[Cut] | None:
     """The parts to cut a file into, or None if it has no better ones than `read_parts` gives."""
-    layouts = _between_strips(found)
+    layouts = between_strips(found)
     if not (as_before := _as_before(found, catalog)):
         return [Cut(layout.length, layout) for layout in layouts] or None
     by_end = dict(zip(accumulate(each.length for each in layouts), layouts, strict=True))
@@ -49,7 +49,7 @@ def plan_parts(found: Found, catalog: Catalog) -> list[Cut] | None:
     ]
 
 
-def _between_strips(found: Found) -> list[PartLayout]:
+def between_strips(found: Found) -> list[PartLayout]:
     """The parts of a TIFF or RAW file that is too large to be coded whole. Else it is empty."""
     if found.size <= MAX_WHOLE_TIFF_BYTES:
         return []
