@@ -168,7 +168,7 @@ def main() -> None:
             assert albumzip.pack(source, GOLDEN, **settings).ok
         _with_history(source)
         card = photos.write_tree(source / "card", {"offloaded.txt": b"its only copy"})
-        assert albumzip.offload(card, GOLDEN, single_copy=True, into="card", exact_for=[]).ok
+        assert albumzip.offload(card, GOLDEN, single_copy=True, exact_for=[]).ok
     archive = albumzip.open_archive(GOLDEN)
     archive.remove(["removed"])
     for folder in ("docs", "reader"):  # the kit, of which the repository has the originals
