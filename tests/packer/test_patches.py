@@ -133,6 +133,7 @@ def test_a_large_scan_is_coded_in_parts_that_outlast_new_tags(library, monkeypat
         monkeypatch.setattr(f"albumzip.{module}.MAX_WHOLE_TIFF_BYTES", 20_000)
     monkeypatch.setattr("albumzip.disk.scan.PART_BYTES", 20_000)
     monkeypatch.setattr("albumzip.photo.parts.USUAL_PART", 20_000)
+    monkeypatch.setattr("albumzip.photo.imagedata.MAX_JPEG_BYTES", 20_000)
     scans = [
         photos.saved(photos.scene(), "TIFF", compression="tiff_lzw", strip_size=4000, artist=name)
         for name in ("a", "a longer name")

@@ -17,7 +17,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from itertools import islice
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.hashing import digest
@@ -60,7 +59,7 @@ class ComparedFile:
     """A file to compare, on a disk or in the archive. A large one is read again when needed."""
 
     size: int
-    start: bytes  # all of a photo, and the first part of a large file
+    start: bytes  # all of a photo, and at least PART_BYTES of a large file
     read: Callable[[], Iterable[bytes]]
     mtime_ns: int = 0
 
@@ -161,14 +160,17 @@ def is_media(catalog: Catalog, version: Version) -> bool:
 def stored_file(catalog: Catalog, stored: StoredContent) -> ComparedFile:
     """The file that `extract` writes for a stored content, ready to be compared.
 
-    Its first part is decoded at once, so damage in the archive raises here.
+    Its start is decoded at once, so damage in the archive raises here.
     """
 
     def read() -> Iterable[bytes]:
         """Rebuild the stored file from the archive, piece by piece."""
         return FileReader(catalog).rebuild(stored.content.sha256).pieces
 
-    start = b"".join(islice(read(), 1))
+    start = b""
+    for piece in read():
+        if len(start := start + piece) >= scan.PART_BYTES:
+            break
     return ComparedFile(len(start) if stored.content.lossy else stored.content.size, start, read)
 
 
@@ -367,8 +369,12 @@ class _MediaComparison:
         margin = min(_MOST_METADATA, old.size // 10)
         for at in range(margin, len(old.start) - margin, len(old.start) // _SAMPLES + 1):
             sample = old.start[at : at + _SAMPLE_BYTES]
-            if len(set(sample)) > _SAMPLE_BYTES // 3 and (moved := new.start.find(sample)) >= 0:
-                return self._of_shifted(moved - at, margin)
+            if len(set(sample)) <= _SAMPLE_BYTES // 3:
+                continue
+            # An image may repeat itself, so the likely places come first.
+            for moved in (at + new.size - old.size, at, new.start.find(sample)):
+                if moved >= 0 and new.start.startswith(sample, moved):
+                    return self._of_shifted(moved - at, margin)
         return None
 
     def _of_shifted(self, shift: int, margin: int) -> Difference | None:

@@ -156,7 +156,7 @@ class Intake:
         whole, parts, start = hashlib.sha256(), [], b""
         for data, cut in parts_of(found, plan_parts(found, self._catalog)):
             whole.update(data)
-            start = start or data
+            start += data if len(start) < scan.PART_BYTES else b""  # a first part may be tiny
             if len(data) == found.size:
                 continue
             parts.append(part := hashlib.sha256(data).hexdigest())
