@@ -47,7 +47,7 @@ class Albumzip:
         decoding = cost_of(*ALBUMZIP, "extract", archive, "-o", jpegs)
         cost_of(*ALBUMZIP, "extract", archive, "-o", pngs, "--format", "png")
         files = json.loads(subprocess.check_output([*ALBUMZIP, "list", archive, "--json"]))
-        result = Result(size_of(archive), encoding, decoding)
+        result = Result(size_of(archive / "packs"), encoding, decoding)
         result.predicted = sum(file["method"] == "predicted" for file in files)
         result.jpeg_scores = [file["score"] for file in files if file["score"] is not None]
         result.gaps = [f["score"] - f["worst_region"] for f in files if f["score"] is not None]

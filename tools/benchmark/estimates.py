@@ -16,7 +16,7 @@ def packed(album: Path, quality: float | None) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         archive, flags = Path(scratch, "archive"), ["-q", quality] if quality else ["--exact"]
         cost = cost_of(*ALBUMZIP, "pack", album, "-o", archive, "--parity", 0, *flags)
-        return {"bytes": size_of(archive), "seconds": cost.wall, "cpu": cost.cpu}
+        return {"bytes": size_of(archive / "packs"), "seconds": cost.wall, "cpu": cost.cpu}
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ def main() -> None:
             flags = "--lossy-heic", "--parity", 0, "--jobs", 1
             cost = cost_of(*ALBUMZIP, "pack", folder, "-o", archive, *flags)
             assert albumzip.open_archive(archive).extract(back, jobs=1).ok
-            pixels, scores, size = 0, [100.0], size_of(archive)
+            pixels, scores, size = 0, [100.0], size_of(archive / "packs")
             for path in folder.iterdir():
                 original, restored = shown(path), back / path.name
                 pixels += original[..., 0].size

@@ -2,6 +2,7 @@
 
 RAW and TIFF files are taken as they are. Other programs first write each JPEG as TIFF, and the
 sensor data of each RAW file as DNG in lossless JPEG. That needs rawpy, `tiffcp` and `ffmpeg`.
+Set OPENBLAS_NUM_THREADS=1, as the workers have it, or idle threads double the CPU time.
 """
 
 import argparse

@@ -15,9 +15,9 @@ from tools.benchmark.measure import cost_of, photos_in, size_of
 
 def added(source: Path, archive: Path, *flags: str) -> tuple[int, float]:
     """Pack a source, and return the bytes by which the archive grew, and the CPU seconds."""
-    before = size_of(archive)
+    before = size_of(archive / "packs")
     cost = cost_of(*ALBUMZIP, "pack", source, "-o", archive, "--parity", 0, *flags)
-    return size_of(archive) - before, cost.cpu
+    return size_of(archive / "packs") - before, cost.cpu
 
 
 def prepare(pairs: Path, scratch: Path) -> None:
