@@ -1,5 +1,7 @@
 """The command line: parsing and printing only."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -99,6 +101,9 @@ def main() -> None:
     """Run the command line, and turn errors into a message and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
     warnings.filterwarnings("ignore", module=r"PIL\.")  # about users' malformed metadata
+    # Python would search the objects of all modules for cycles, now and then and again at exit.
+    gc.freeze()
+    atexit.register(gc.freeze)
     output.prepare_streams()
     hide_library_clash()
     log = logging.getLogger("albumzip")

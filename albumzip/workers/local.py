@@ -4,7 +4,9 @@ The standard library's pool fails every task when one worker dies, and imports t
 main module again, which an unguarded script does not survive.
 """
 
+import gc
 import importlib
+import logging
 import os
 import pickle
 import queue
@@ -15,9 +17,11 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 from albumzip.errors import AlbumzipError
+from albumzip.jit import notice
+from albumzip.jit.collector import collector_paused
 from albumzip.system import core_count, free_memory
 from albumzip.workers.pool import ONE_THREAD, WorkerCrashError, attempt
 
@@ -60,7 +64,13 @@ class Workers:
         return self._threads.submit(self._run, function, arguments)
 
     def preload(self, module: str, tasks: int) -> None:
-        """Have the workers for this many tasks start and import a module in the background."""
+        """Have the workers for this many tasks start and import a module in the background.
+
+        The packer's modules always run compiled code, so on a first run the user is told now of the
+        wait. Other notices come from the workers, once they compile.
+        """
+        if module.startswith("albumzip.packer.") and notice.is_first_run():
+            notice.say_preparing()
         for _ in range(min(tasks, self.count)):
             self.submit(_load, module)
 
@@ -86,7 +96,7 @@ class Workers:
             try:
                 pickle.dump((function, arguments), process.stdin)
                 process.stdin.flush()
-                result, error = pickle.load(process.stdout)
+                result, error = _answer(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
                 process.kill()
                 process.wait()
@@ -107,8 +117,31 @@ class Workers:
             return self._own.process
 
 
+def _answer(stream: IO[bytes]) -> Any:
+    """Read a task's result and error. Notices that the worker sends before them are logged."""
+    while isinstance(answer := pickle.load(stream), str):
+        notice.LOG.info("%s", answer)
+    return answer
+
+
+class _Relay(logging.Handler):
+    """Sends a worker's notices to its parent, which waits for the running task's answer."""
+
+    def __init__(self, answers: IO[bytes]) -> None:
+        super().__init__()
+        self._answers = answers
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._answers.write(pickle.dumps(record.getMessage()))
+        self._answers.flush()
+
+
 def _load(module: str) -> None:
-    importlib.import_module(module)
+    """Import a module. What it creates stays for good, so the collector need not search it."""
+    if module not in sys.modules:
+        with collector_paused():
+            importlib.import_module(module)
+            gc.freeze()
 
 
 def _start() -> subprocess.Popen[bytes]:
@@ -120,7 +153,12 @@ def _start() -> subprocess.Popen[bytes]:
     }
     path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+        [
+            sys.executable,
+            "-P",
+            "-c",
+            f"import gc; gc.disable(); from {__name__} import serve; serve()",
+        ],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,  # codecs chatter there; errors come back as exceptions
@@ -134,11 +172,15 @@ def serve() -> None:
     The worker ends as soon as its parent process does, even in the middle of a task.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()
+    gc.enable()  # `_start` has turned it off for the imports
     questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     # On Windows, a read that waits on descriptor 0 blocks the loading of NumPy (its issue 24290).
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
+    notice.LOG.addHandler(_Relay(answers))
+    notice.LOG.setLevel(logging.INFO)
     tasks: queue.SimpleQueue[tuple[Callable[..., object], tuple[object, ...]]] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from albumzip.codec.align.alignment import MAX_SOFTNESS, MESH_UNIT, Alignment
 from albumzip.codec.align.scale import scaled
-from albumzip.jit import compiled
+from albumzip.jit import hot_loop
 from albumzip.photo.planes import CHROMA_STEPS, Array, Planes, padded
 
 _NODE_STEP = 16  # luma pixels between the positions that are computed exactly
@@ -43,7 +43,8 @@ def warp_planes(
         and (alignment.matrix == np.eye(3, dtype=int) << 30).all()
     )
     nodes = _node_positions(alignment, *size)
-    taps = _filter_taps(alignment.softness)
+    taps = _filter_taps(alignment.softness).ravel()
+    line = np.empty((2, nodes.shape[2]), np.int64)
     for number, source in enumerate(parent.all):
         across, down = CHROMA_STEPS[chroma] if number else (1, 1)
         shift_x, shift_y = (step - 1 for step in parent.steps) if number else (0, 0)
@@ -53,7 +54,7 @@ def warp_planes(
             yield cv2.LUT(padded(source, *plane.shape[::-1]), tones)
             continue
         bordered = np.pad(source, 2, mode="edge")
-        _resample(bordered, plane, nodes, taps, tones, across, down, shift_x, shift_y)
+        _resample(bordered, plane, nodes, taps, tones, line, across, down, shift_x, shift_y)
         yield plane
 
 
@@ -104,13 +105,14 @@ def _tone_table(knots: Array) -> Array:
     return np.clip((low * (32 - part) + high * part + 256) >> 9, 0, 255).astype(np.uint8)
 
 
-@compiled
+@hot_loop
 def _resample(
     source: Array,
     target: Array,
     nodes: Array,
     taps: Array,
     tones: Array,
+    line: Array,
     across: int,
     down: int,
     shift_x: int,
@@ -120,11 +122,10 @@ def _resample(
 
     `source` has a border of two samples. `across` and `down` are the target's luma pixels per
     sample, and the shifts are 1 where the source is subsampled. u and v count half luma pixels.
-    Each sample is filtered with `taps`, and then looked up in the table `tones`.
+    Each sample is filtered with `taps`, and then looked up in the table `tones`. `line` is
+    room for one row of nodes.
     """
     last_x, last_y = (source.shape[1] - 5) * 64, (source.shape[0] - 5) * 64
-    samples, weights = source.ravel(), taps.ravel()
-    line = np.empty((2, nodes.shape[2]), np.int64)
     for row in range(target.shape[0]):
         v = 2 * down * row + down - 1
         for axis in range(2):
@@ -139,11 +140,12 @@ def _resample(
             x = min(max((((x - 128 * shift_x) >> shift_x) + 2) >> 2, 0), last_x)
             y = min(max((((y - 128 * shift_y) >> shift_y) + 2) >> 2, 0), last_y)
             total, phase = 32768, np.uint64(4 * (x & 63))
-            at = np.uint64(((y >> 6) + 1) * source.shape[1] + (x >> 6) + 1)
+            top, left = np.uint64((y >> 6) + 1), np.uint64((x >> 6) + 1)
             for j in range(4):  # unsigned places spare the check for a negative index
                 partial = 0
                 for i in range(4):
-                    partial += weights[phase + np.uint64(i)] * samples[at + np.uint64(i)]
-                total += weights[np.uint64(4 * (y & 63) + j)] * partial
-                at += np.uint64(source.shape[1])
+                    partial += (
+                        taps[phase + np.uint64(i)] * source[top + np.uint64(j), left + np.uint64(i)]
+                    )
+                total += taps[np.uint64(4 * (y & 63) + j)] * partial
             target[row, column] = tones[np.uint64(min(max(total >> 16, 0), 255))]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from albumzip.jit import compiled, inlined
+from albumzip.jit import hot_loop, hot_loop_inlined
 from albumzip.photo.planes import Array
 
 _RESTART = re.compile(rb"(\xff+[\xd0-\xd7])")
@@ -104,22 +104,22 @@ class Scan:
         return left < 8 and self._data[end // 8 - 1] & ((1 << left) - 1) in (0, (1 << left) - 1)
 
 
-@inlined
+@hot_loop_inlined
 def _bits(stream: Array, at: int, count: int) -> int:
     """The `count` bits, at most 17, that start at bit position `at`."""
     byte = at >> 3
     window = np.int64(stream[byte]) << 16 | np.int64(stream[byte + 1]) << 8 | stream[byte + 2]
-    return int(window >> (24 - (at & 7) - count) & ((1 << count) - 1))
+    bits: Any = window >> (24 - (at & 7) - count) & ((1 << count) - 1)
+    return bits
 
 
-@inlined
+@hot_loop_inlined
 def _signed(stream: Array, at: int, count: int) -> int:
     """The signed value that `count` extra bits at bit position `at` stand for."""
     value = _bits(stream, at, count)
     return value if 2 * value >= 1 << count else value + 1 - (1 << count)
 
 
-@compiled
 def _decode(
     stream: Array,
     starts: Array,
@@ -129,17 +129,37 @@ def _decode(
     blocks: Array,
     stops: Array,
 ) -> bool:
+    """Run `_decode_blocks` with the scratch array that it needs."""
+    return _decode_blocks(
+        stream, starts, interval, order, *coding, blocks, stops, np.zeros(4, np.int64)
+    )
+
+
+@hot_loop
+def _decode_blocks(
+    stream: Array,
+    starts: Array,
+    interval: int,
+    order: Array,
+    slots: Array,
+    selectors: Array,
+    lookups: Array,
+    band: tuple[int, int, int, int],
+    blocks: Array,
+    stops: Array,
+    previous: Array,
+) -> bool:
     """Decode a scan into `blocks`, and return False at an invalid code or an overrun.
 
     `stream` holds the unstuffed intervals end to end, followed by `_OVERRUN` spare bytes, because
     the end is checked only after each block. `starts` has the first bit of each interval, and the
     end of the last. `blocks` has 64 zigzag coefficients in a row, and `order` the block numbers of
-    one MCU in a row. `stops` gets the bit position after each MCU.
+    one MCU in a row. `stops` gets the bit position after each MCU, and `previous` holds each
+    component's last DC value.
 
     A sequential scan is read as a first progressive pass over all 64 coefficients.
     """
-    slots, selectors, lookups, (first, last, high, low) = coding
-    previous = np.zeros(4, np.int64)
+    first, last, high, low = band
     at = end = empty = 0  # `empty` counts the blocks whose band has no more new coefficients
     for unit in range(len(order)):
         if unit % interval == 0:
@@ -158,7 +178,7 @@ def _decode(
                 previous[slot] += _signed(stream, at + (code >> 8), code & 255)
                 blocks[block, 0] = previous[slot] << low
                 at += (code >> 8) + (code & 255)
-            k = max(first, 1)
+            k = first if first else 1
             while k <= last:
                 run, value = 64, 0
                 if not empty:
@@ -190,7 +210,7 @@ def _decode(
                         return False
                     blocks[block, k] = value
                 k += 1
-            empty = max(empty - 1, 0)
+            empty -= empty > 0
             if at > end:
                 return False
         stops[unit] = at

@@ -1,57 +1,32 @@
-"""Compiling the few hot loops, and keeping their machine code on disk.
+"""The machine code of compiled functions, on disk.
 
 numba's own cache files have no checksum, so a flipped bit crashes the process or changes what a
 loop computes. Their shared index also lets two processes put different signatures under one name.
 Here each signature has one file, which is replaced atomically and checked before it is loaded.
-numba has no public hook for that, so `_CheckedCache` extends its internal class.
-
-The `_nrt` option, which turns off reference counting, has no public equal either. pyproject.toml
-therefore admits only the versions of numba that are known to have both.
+numba has no public hook for that, so `CheckedCache` extends its internal class.
 """
 
 import pickle
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import llvmlite
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-T = TypeVar("T")
+from albumzip.jit import lock, notice
 
-_njit: Any = numba.njit  # its own type lacks some of its options
 _CHECKSUM_BYTES = 32
 
-# Decorators for small helpers that compiled functions of the same module call. A helper of a
-# `hot_loop` takes the second.
-inlined = _njit(nogil=True, forceinline=True)
-hot_loop_inlined = _njit(nogil=True, forceinline=True, _nrt=False)
 
-
-def compiled(function: Callable[..., T], **options: object) -> Callable[..., T]:
-    """Decorate a function to run as machine code, cached on disk wherever that is possible."""
-    dispatcher = _njit(nogil=True, **options)(function)
-    # No folder is writable, or numba's internals have changed: each process then compiles.
-    with suppress(RuntimeError, OSError, AttributeError):
-        dispatcher._cache = _CheckedCache(function, options)
-    return dispatcher
-
-
-def hot_loop(function: Callable[..., T]) -> Callable[..., T]:
-    """Like `compiled`, but faster, for a function that allocates no arrays.
-
-    numba counts no references to the function's arrays, and does not check for division by zero.
-    """
-    return compiled(function, _nrt=False, error_model="numpy")
-
-
-class _CheckedCache(FunctionCache):
+class CheckedCache(FunctionCache):
     """numba's cache of one function, in checked files. A failure of the cache only costs time."""
 
     def __init__(self, function: Callable[..., object], options: dict[str, object]) -> None:
@@ -63,13 +38,40 @@ class _CheckedCache(FunctionCache):
             self._impl.locator.get_source_stamp(),
             _sources_digest(Path(function.__code__.co_filename).parent),
         )
-        files: Any = _CodeFiles(Path(self.cache_path, self._impl.filename_base), repr(inputs))
-        self._cache_file = files
+        stem = Path(self.cache_path, self._impl.filename_base)
+        files: Any = _CodeFiles(stem, repr(inputs))
+        self._cache_file, self._lock_file = files, Path(f"{stem}.lock")
+        self._held: ExitStack | None = None
+
+    @contextmanager
+    def locking_on_miss(self) -> Iterator[None]:
+        """Let a load that finds no code take the function's lock, and hold it until the end.
+
+        Other processes then wait for the code instead of compiling it too. The caller must hold
+        numba's own lock.
+        """
+        with ExitStack() as self._held:
+            try:
+                yield
+            finally:
+                self._held = None
 
     def load_overload(self, sig: object, target_context: object) -> object:
         """The cached code, or None, upon which numba compiles the function and saves it again."""
+        if (code := self._load(sig, target_context)) is None and self._held:
+            notice.say_preparing()
+            self._held.enter_context(lock.turn(self._lock_file))
+            code = self._load(sig, target_context)
+        return code
+
+    def _load(self, sig: object, target_context: object) -> object:
+        """The cached code or None, without importing all that only compiling needs as numba does.
+
+        The loops call nothing outside themselves but numba's allocator of arrays.
+        """
         with suppress(Exception):  # unpickling raises nearly anything
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: object, data: object) -> None:
