@@ -29,6 +29,7 @@ T = TypeVar("T")
 
 _MOST_THREADS = 8
 _WORKER_BYTES = 400 << 20  # with the libraries loaded and nothing to do
+_GRACE = 0.4  # seconds to wait for a busy worker, which is less than starting another takes
 
 
 def worker_count(jobs: int | None, task_bytes: int = 0) -> int:
@@ -51,10 +52,11 @@ class Workers:
     def __init__(self, count: int) -> None:
         self.count, self.threads = count, min(count, _MOST_THREADS)
         self._threads = ThreadPoolExecutor(count)
-        self._own = threading.local()
-        self._lock = threading.Lock()
+        self._change = threading.Condition()
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._closed = False
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._loading = 0  # workers that are importing a module for `preload`
+        self._closed = self._is_planned = False
 
     @property
     def task_memory(self) -> int:
@@ -66,20 +68,24 @@ class Workers:
     def preload(self, module: str, tasks: int) -> None:
         """Have the workers for this many tasks start and import a module in the background.
 
+        Further workers then start only for a task that has waited a moment in vain.
+
         The packer's modules always run compiled code, so on a first run the user is told now of the
         wait. Other notices come from the workers, once they compile.
         """
         if module.startswith("albumzip.packer.") and notice.is_first_run():
             notice.say_preparing()
+        self._is_planned = True
         for _ in range(min(tasks, self.count)):
-            self.submit(_load, module)
+            self._threads.submit(self._preload, module)
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
+        with self._change:
             self._closed = True
+            self._change.notify_all()
         for process in self._processes:
             process.kill()
         self._threads.shutdown(cancel_futures=True)
@@ -88,10 +94,22 @@ class Workers:
                 process.__exit__(None, None, None)
             process.wait()
 
-    def _run(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-        """Run a task in this thread's process, and once more in a new process if that one dies."""
-        for _ in range(2):  # the first death may be none of the task's doing
-            process = self._process()
+    def _preload(self, module: str) -> None:
+        with self._change:
+            self._loading += 1
+        try:
+            self._run(_load, (module,), may_wait=False)
+        finally:
+            with self._change:
+                self._loading -= 1
+                self._change.notify_all()
+
+    def _run(
+        self, function: Callable[..., T], arguments: tuple[Any, ...], may_wait: bool = True
+    ) -> T:
+        """Run a task in a free process, and once more in a new process if that one dies."""
+        for is_retry in (False, True):  # the first death may be none of the task's doing
+            process = self._started() if is_retry else self._take(may_wait)
             assert process.stdin and process.stdout
             try:
                 pickle.dump((function, arguments), process.stdin)
@@ -101,20 +119,37 @@ class Workers:
                 process.kill()
                 process.wait()
                 continue
+            finally:
+                self._release(process)
             if error:
                 raise error
             return result
         raise WorkerCrashError(f"a worker crashed (status {process.returncode})")
 
-    def _process(self) -> subprocess.Popen[bytes]:
-        """The worker process of the calling thread. It is started if it is not running."""
-        with self._lock:
+    def _take(self, may_wait: bool) -> subprocess.Popen[bytes]:
+        """The free process that ran last, since it has the most code loaded, or else a new one."""
+        with self._change:
+            if may_wait and self._is_planned:
+                self._change.wait_for(lambda: self._idle or self._closed or not self._loading)
+                self._change.wait_for(lambda: self._idle or self._closed, _GRACE)
+            while self._idle and not self._closed:
+                if (process := self._idle.pop()).poll() is None:
+                    return process
+            return self._started()
+
+    def _release(self, process: subprocess.Popen[bytes]) -> None:
+        with self._change:
+            if process.poll() is None:
+                self._idle.append(process)
+                self._change.notify_all()
+
+    def _started(self) -> subprocess.Popen[bytes]:
+        """A new worker process, unless the pool is closed."""
+        with self._change:
             if self._closed:
                 raise WorkerCrashError("the workers were stopped")
-            if not hasattr(self._own, "process") or self._own.process.poll() is not None:
-                self._own.process = _start()
-                self._processes.append(self._own.process)
-            return self._own.process
+            self._processes.append(_start())
+            return self._processes[-1]
 
 
 def _answer(stream: IO[bytes]) -> Any:

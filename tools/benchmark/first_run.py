@@ -9,7 +9,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
 
 
 def _children_cpu() -> float:
@@ -44,7 +43,7 @@ def main() -> None:
     parser.add_argument("--again", action="store_true", help="also time a second pack")
     args = parser.parse_args()
     programs = {"other": [args.other], "this": [sys.executable, "-m", "albumzip"]}
-    ratios = []
+    least = dict.fromkeys(programs, float("inf"))  # other work on the machine only adds time
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "photos").mkdir()
@@ -57,8 +56,8 @@ def main() -> None:
                 for run in ("first", "second")[: 1 + args.again]:
                     row = rows[program, run] = packed(command, folder, args.flags.split())
                     print(program, run, *(f"{k} {v:.2f}" for k, v in row.items()), sep="  ")
-            ratios.append(rows["this", "first"]["cpu"] / rows["other", "first"]["cpu"])
-    print(f"The first pack takes {median(ratios):.2f} of the other's CPU time (median).")
+                least[program] = min(least[program], rows[program, "first"]["cpu"])
+    print(f"The first pack takes {least['this'] / least['other']:.2f} of the other's CPU time.")
 
 
 if __name__ == "__main__":

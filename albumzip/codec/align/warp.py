@@ -43,8 +43,7 @@ def warp_planes(
         and (alignment.matrix == np.eye(3, dtype=int) << 30).all()
     )
     nodes = _node_positions(alignment, *size)
-    taps = _filter_taps(alignment.softness).ravel()
-    line = np.empty((2, nodes.shape[2]), np.int64)
+    taps = _filter_taps(alignment.softness)
     for number, source in enumerate(parent.all):
         across, down = CHROMA_STEPS[chroma] if number else (1, 1)
         shift_x, shift_y = (step - 1 for step in parent.steps) if number else (0, 0)
@@ -54,7 +53,7 @@ def warp_planes(
             yield cv2.LUT(padded(source, *plane.shape[::-1]), tones)
             continue
         bordered = np.pad(source, 2, mode="edge")
-        _resample(bordered, plane, nodes, taps, tones, line, across, down, shift_x, shift_y)
+        _resample(bordered, plane, nodes, taps, tones, across, down, shift_x, shift_y)
         yield plane
 
 
@@ -105,8 +104,16 @@ def _tone_table(knots: Array) -> Array:
     return np.clip((low * (32 - part) + high * part + 256) >> 9, 0, 255).astype(np.uint8)
 
 
-@hot_loop
 def _resample(
+    source: Array, target: Array, nodes: Array, taps: Array, tones: Array, *steps: int
+) -> None:
+    """Run `_resample_rows` with the scratch array that it needs."""
+    line = np.empty((2, nodes.shape[2]), np.int64)
+    _resample_rows(source, target, nodes, taps.ravel(), tones, line, *steps)
+
+
+@hot_loop
+def _resample_rows(
     source: Array,
     target: Array,
     nodes: Array,
