@@ -142,9 +142,9 @@ def _code_related(
 
     A photo whose task fails is stored exactly.
     """
-    workers.preload(
-        f"albumzip.packer.routes.{'learned' if settings.exact else 'hevc'}", len(photos)
-    )
+    # Starting a worker takes about as long as coding a quarter of a megabyte.
+    worth = min(len(photos), 1 + sum(len(item.data or b"") for item in photos) // (1 << 18))
+    workers.preload(f"albumzip.packer.routes.{'learned' if settings.exact else 'hevc'}", worth)
     if settings.exact:  # either loads the image libraries
         from albumzip.packer.coding.exact_batch import code_photos
     else:
