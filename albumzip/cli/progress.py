@@ -9,6 +9,7 @@ from datetime import timedelta
 import typer
 
 from albumzip.cli.output import counted, say, size
+from albumzip.cli.words import percent_saved
 from albumzip.reports import Progress
 
 _LOG_INTERVAL = 10.0  # seconds between lines where there is no terminal
@@ -44,9 +45,9 @@ class Status:
             return "looking at the files"
         share, spent = self.done / self.total, time.monotonic() - self._start
         parts = [f"{int(100 * share)}%" + f" of {size(self.total)}" * self._in_bytes]
-        if self._original:
-            saved = max(1 - self._stored / self._original, 0)
-            parts += [counted(self._files, "file"), f"{saved:.0%} saved"]
+        if self._files and self._original:
+            saved = percent_saved(self._original, self._stored)
+            parts += [counted(self._files, "file"), f"{saved}% saved"]
         if 0 < share < 1 and (spent > 60 or (spent > _LEAST_SECONDS and share > _LEAST_SHARE)):
             parts.append(f"{timedelta(seconds=round(spent * (1 - share) / share))} left")
         return ", ".join(parts)

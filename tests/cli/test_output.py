@@ -107,3 +107,12 @@ def test_the_time_left_waits_for_evidence(monkeypatch):
     for clock[0], done, left in ((5, 1, ""), (10, 250, ", 0:00:30 left")):
         status(done, 1000)
         assert str(status) == f"{done // 10}% of 1.0 kB, 2 files, 75% saved{left}"
+
+
+def test_progress_claims_no_saving_before_a_file_is_stored():
+    status = Status(lambda _: None)
+    status(0, 1000)
+    status.coded(500, 0, 0)
+    assert str(status) == "0% of 1.0 kB"
+    status.coded(500, 1, 1)
+    assert str(status).endswith("1 file, 99% saved")
