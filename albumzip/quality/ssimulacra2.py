@@ -4,6 +4,7 @@ The constants are the metric's published ones. Keeping the error per cell gives 
 of any region, and so the worst one, from the same pass as the score of the whole.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -12,14 +13,15 @@ import numpy as np
 
 from albumzip.jit import hot_loop
 from albumzip.photo.planes import Array
+from albumzip.quality.error_maps import RADIUS, summed_errors
+
+_Rgb = Sequence[Array]  # a picture's red, green and blue planes
 
 _CELL = 32  # pixels; one sample at the coarsest scale
 MIN_SIDE = 8  # the metric is not defined for smaller pictures
 _REGION = 256  # pixels; the smallest square that has all six scales
-_FLATNESS = 0.0009  # SSIM's stabilizing constant: variance below this masks nothing
 
 _SCALES = 6
-_RADIUS = 5
 _STRIP = 128  # rows at a time: bounds memory, and keeps the work in the cache
 _NEGLIGIBLE = 0.003  # all weights under this together move a score by about 0.01
 
@@ -87,12 +89,10 @@ def score(original: Array, distorted: Array, threads: int = 1) -> Score:
     window = (min(_REGION // _CELL, cells[1]), min(_REGION // _CELL, cells[0]))
     overall = np.zeros(len(weightings))
     regions = np.zeros(cells)
-    a, b = original, distorted
+    a, b = cv2.split(original), cv2.split(distorted)
     for scale in range(_SCALES):
         cell = _CELL >> scale
-        counts = _cell_sums(np.ones((a.shape[0], 1), np.float32), cell) * _cell_sums(
-            np.ones((1, a.shape[1]), np.float32), cell
-        )
+        counts = np.outer(*(_cell_lengths(side, cell) for side in a[0].shape))
         sums, a, b = _measure_scale(a, b, cell, needed[:, scale], threads)
         for (channel, norm, kind), total in sums.items():
             power = 0.25 if norm else 1.0
@@ -107,7 +107,7 @@ def score(original: Array, distorted: Array, threads: int = 1) -> Score:
 
 def lightness(rgb: Array) -> Array:
     """The Y plane of 8-bit sRGB pixels in the metric's XYB colour space."""
-    return _to_xyb(_to_linear(rgb))[1]
+    return _to_xyb([_to_linear(plane) for plane in cv2.split(rgb)], False)[1]
 
 
 def _weightings(side: int) -> list[Array]:
@@ -125,66 +125,43 @@ def _weightings(side: int) -> list[Array]:
 
 
 def _measure_scale(
-    a: Array, b: Array, cell: int, needed: Array, threads: int
-) -> tuple[dict[tuple[int, int, int], Array], Array, Array]:
+    a: _Rgb, b: _Rgb, cell: int, needed: Array, threads: int
+) -> tuple[dict[tuple[int, int, int], Array], _Rgb, _Rgb]:
     """The errors at one scale, summed per cell, and both pictures halved for the next scale.
 
     The sums are keyed by (channel, norm, map), for the combinations that `needed` marks.
     """
-    height, width = a.shape[:2]
+    height, width = a[0].shape
     channels = [channel for channel in range(3) if needed[channel].any()]
-    halves = [np.empty((-(-height // 2), -(-width // 2), 3), np.float32) for _ in range(2)]
+    halves = [
+        [np.empty((-(-height // 2), -(-width // 2)), np.float32) for _ in rgb] for rgb in (a, b)
+    ]
 
-    def measure_strip(top: int) -> dict[tuple[int, int, int], Array]:
-        start = max(top - _RADIUS, 0)
-        rows = slice(top - start, top - start + _STRIP)
-        linear = [_to_linear(image[start : top + _STRIP + _RADIUS]) for image in (a, b)]
-        for half, strip in zip(halves, linear, strict=True):
-            half[top // 2 : (top + _STRIP) // 2] = _halve(strip[rows])
-        x, y = (_to_xyb(strip) for strip in linear)
-        sums = {}
-        for channel in channels:
-            maps = _error_maps(x[channel], y[channel], rows, needed[channel].any(axis=0))
-            for norm, kind in np.argwhere(needed[channel]).tolist():
-                error = np.square(np.square(maps[kind])) if norm else maps[kind]
-                sums[channel, norm, kind] = _cell_sums(error, cell)
-        return sums
+    def measure_strip(top: int) -> dict[int, Array]:
+        start = max(top - RADIUS, 0)
+        rows, both = range(top - start, min(top + _STRIP, height) - start), []
+        for image, half in zip((a, b), halves, strict=True):
+            linear = [_to_linear(plane[start : top + _STRIP + RADIUS]) for plane in image]
+            for plane, target in zip(linear, half, strict=True):
+                _halve(plane[rows.start : rows.stop], target[top // 2 : (top + _STRIP) // 2])
+            both.append(_to_xyb(linear, 2 in channels))
+        x, y = both
+        return {n: summed_errors(x[n], y[n], rows, cell, needed[n]) for n in channels}
 
     tops = range(0, height, _STRIP)
     threads = min(threads, len(tops))
     with ThreadPoolExecutor(max(threads, 1)) as pool:  # it starts none until it is used
         strips = list((pool.map if threads > 1 else map)(measure_strip, tops))
-    joined = {key: np.vstack([strip[key] for strip in strips]) for key in strips[0]}
+    joined = {
+        (channel, norm, kind): np.vstack([strip[channel][norm, kind] for strip in strips])
+        for channel, norm, kind in np.argwhere(needed).tolist()
+    }
     return joined, halves[0], halves[1]
 
 
-def _error_maps(a: Array, b: Array, rows: slice, wanted: Array) -> dict[int, Array]:
-    """The `wanted` ones of the SSIM (0), artifact (1) and lost-detail (2) maps of one channel.
-
-    The maps cover `rows`. The other rows of the two planes are only a margin for blurring.
-    """
-    mean_a, mean_b = _blur(a)[rows], _blur(b)[rows]
-    maps = {}
-    if wanted[0]:
-        shift = np.square(mean_a - mean_b)
-        spread = _blur(a * a + b * b)[rows] - mean_a * mean_a - mean_b * mean_b + _FLATNESS
-        structure = (_blur(np.square(a - b))[rows] - shift) / spread
-        maps[0] = structure + shift * (1 - structure)
-    if wanted[1] or wanted[2]:
-        edge_a, edge_b = cv2.absdiff(a[rows], mean_a), cv2.absdiff(b[rows], mean_b)
-        change = (edge_b - edge_a) / (1 + edge_a)
-        maps.update({kind: sign * change for kind, sign in ((1, 1), (2, -1)) if wanted[kind]})
-    # Errors under 1e-8 are zeroed too: their fourth power would be a slow denormal number.
-    return {k: cv2.threshold(e, 1e-8, 0, cv2.THRESH_TOZERO)[1] for k, e in maps.items()}
-
-
-def _cell_sums(plane: Array, cell: int) -> Array:
-    """The sum of each square of `cell` by `cell` samples, including partial ones at the edges."""
-    height, width = plane.shape
-    if height % cell:
-        plane = cv2.copyMakeBorder(plane, 0, -height % cell, 0, 0, cv2.BORDER_CONSTANT)
-    rows = plane.reshape(-1, cell, width).sum(axis=1)
-    return np.add.reduceat(rows, np.arange(0, width, cell), axis=1, dtype=np.float64)
+def _cell_lengths(side: int, cell: int) -> Array:
+    """The number of samples in each cell along a side, of which the last may be partial."""
+    return np.minimum(side - np.arange(0, side, cell), cell).astype(float)
 
 
 def _window_means(sums: Array, counts: Array, window: tuple[int, int]) -> Array:
@@ -205,52 +182,48 @@ def _to_score(error: float) -> float:
     return float(100 - 10 * max(error, 0) ** 0.6276336467831387)
 
 
-def _to_linear(rgb: Array) -> Array:
-    """Linear light from 8-bit sRGB. Float pixels are linear already."""
-    return cv2.LUT(rgb, _LINEAR) if rgb.dtype == np.uint8 else rgb
+def _to_linear(plane: Array) -> Array:
+    """Linear light from 8-bit sRGB. Float samples are linear already."""
+    return cv2.LUT(plane, _LINEAR) if plane.dtype == np.uint8 else plane
 
 
-def _to_xyb(linear: Array) -> Array:
-    """Linear RGB pixels as the metric's three XYB planes, by channel, row and column."""
-    planes = np.empty((3, *linear.shape[:2]), np.float32)
-    _convert(linear.reshape(-1), planes.reshape(3, -1), planes.reshape(-1).view(np.int32))
+def _to_xyb(linear: _Rgb, with_blue: bool) -> Array:
+    """Planes of linear RGB as the metric's planes X and Y, and if asked for, B."""
+    planes = np.empty((2 + with_blue, *linear[0].shape), np.float32)
+    _convert(*(plane.reshape(-1) for plane in linear), planes.reshape(len(planes), -1))
     return planes
 
 
 @hot_loop
-def _convert(linear: Array, planes: Array, bits: Array) -> None:
-    """Convert interleaved linear RGB, as a flat array, to the three rows of `planes` in XYB.
+def _convert(red: Array, green: Array, blue: Array, planes: Array) -> None:
+    """Convert flat planes of linear RGB to XYB, in the two or three rows of `planes`.
 
-    `bits` is the memory of `planes` seen as flat int32, from which each cube root gets its first
-    guess. NumPy's cube root is ten times as slow on most processors. No decoder depends on the
-    result, so it need not be bit-exact.
+    Each cube root gets its first guess from the bits of its float. NumPy's cube root is ten times
+    as slow on most processors. No decoder depends on the result, so it need not be bit-exact.
     """
     count, third = planes.shape[1], np.float32(1 / 3)
-    for channel in range(3):
+    for channel in range(len(planes)):
         r, g, b = _OPSIN[channel, 0], _OPSIN[channel, 1], _OPSIN[channel, 2]
         bias, cones = _OPSIN[channel, 3], planes[channel]
         for at in range(count):
-            cones[at] = r * linear[3 * at] + g * linear[3 * at + 1] + b * linear[3 * at + 2] + bias
-    for at in range(3 * count):
-        value = np.int32(bits[at]).view(np.float32)
-        root = np.int32(np.float32(bits[at]) * third + np.float32(709_921_077)).view(np.float32)
-        for _ in range(2):  # Halley's method
-            cube = root * root * root
-            root += root * (value - cube) / (cube + cube + value)
-        bits[at] = np.float32(root).view(np.int32)
-    x, y, z = planes[0], planes[1], planes[2]
+            value = r * red[at] + g * green[at] + b * blue[at] + bias
+            bits = np.float32(np.float32(value).view(np.int32))
+            root = np.int32(bits * third + np.float32(709_921_077)).view(np.float32)
+            for _ in range(2):  # Halley's method
+                cube = root * root * root
+                root += root * (value - cube) / (cube + cube + value)
+            cones[at] = root
+    x, y, z = planes[0], planes[1], planes[-1]
+    for at in range(count if len(planes) == 3 else 0):
+        z[at] = z[at] - (x[at] + y[at]) * np.float32(0.5) + _SHIFTS[2]
     for at in range(count):
         mean = (x[at] + y[at]) * np.float32(0.5)
-        x[at] = (x[at] - y[at]) * np.float32(7) + _SHIFTS[0]
-        y[at], z[at] = mean + _SHIFTS[1], z[at] - mean + _SHIFTS[2]
+        x[at], y[at] = (x[at] - y[at]) * np.float32(7) + _SHIFTS[0], mean + _SHIFTS[1]
 
 
-def _blur(plane: Array) -> Array:
-    return cv2.GaussianBlur(plane, (2 * _RADIUS + 1,) * 2, 1.5, borderType=cv2.BORDER_CONSTANT)
-
-
-def _halve(image: Array) -> Array:
-    height, width = image.shape[:2]
+def _halve(plane: Array, half: Array) -> None:
+    """Fill `half` with the means of a plane's squares of four samples."""
+    height, width = plane.shape
     if height % 2 or width % 2:
-        image = cv2.copyMakeBorder(image, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
-    return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        plane = cv2.copyMakeBorder(plane, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+    cv2.resize(plane, half.shape[::-1], half, interpolation=cv2.INTER_AREA)
