@@ -32,6 +32,38 @@ def distances(photos: Sequence[Photo]) -> Array:
     return apart * (1 - 0.5 * np.exp(-gaps / _MOMENT))
 
 
+def average_linkage(apart: Array, threshold: float) -> Array:
+    """Label each item with its cluster, given the symmetric matrix of distances between items.
+
+    The two clusters with the least mean distance are merged until that exceeds `threshold`. A chain
+    of nearest neighbours finds such pairs in quadratic time.
+    """
+    gaps, labels, sizes = apart.astype(float), np.arange(len(apart)), np.ones(len(apart))
+    np.fill_diagonal(gaps, np.inf)
+    growing, chain = set(range(len(apart))), list[int]()
+    while growing:
+        chain = chain or [min(growing)]
+        last = chain[-1]
+        nearest = int(gaps[last].argmin())
+        if not gaps[last, nearest] <= threshold:  # no merge of others can bring one nearer
+            growing.remove(chain.pop())
+            gaps[last] = gaps[:, last] = np.inf
+        elif len(chain) > 1 and gaps[last, chain[-2]] == gaps[last, nearest]:
+            gone, kept = chain.pop(), chain.pop()
+            total = sizes[kept] + sizes[gone]
+            gaps[kept] = gaps[:, kept] = (
+                sizes[kept] * gaps[kept] + sizes[gone] * gaps[gone]
+            ) / total
+            gaps[gone] = gaps[:, gone] = np.inf
+            sizes[kept], labels[labels == gone] = total, kept
+            growing.remove(gone)
+        elif nearest in chain:  # only rounding among equal distances leads back into the chain
+            chain = [nearest]
+        else:
+            chain.append(nearest)
+    return labels
+
+
 def _split(apart: Array, members: Array, threshold: float) -> Iterator[list[int]]:
     """Yield clusters of `members`, lowering the threshold for any cluster that is too large."""
     within = apart[np.ix_(members, members)]
@@ -40,10 +72,7 @@ def _split(apart: Array, members: Array, threshold: float) -> Iterator[list[int]
     elif within.max() < threshold:
         labels = np.zeros(len(members), int)
     else:
-        from scipy.cluster.hierarchy import fcluster, linkage  # slow to load
-
-        merges = linkage(within[np.triu_indices(len(members), 1)], "average")
-        labels = fcluster(merges, threshold, "distance")
+        labels = average_linkage(within, threshold)
     for label in np.unique(labels):
         cluster = members[labels == label]
         if len(cluster) <= MAX_CLUSTER:

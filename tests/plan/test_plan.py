@@ -4,10 +4,11 @@ import networkx as nx
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from albumzip.packer.coding.parents import describe_file
 from albumzip.plan import costs, motion
-from albumzip.plan.cluster import MAX_CLUSTER, cluster_by_energy
+from albumzip.plan.cluster import MAX_CLUSTER, average_linkage, cluster_by_energy
 from albumzip.plan.groups import plan_links
 from albumzip.plan.tree import MAX_WAITING, bounded_forest, breadth_first, cheapest_forest
 from albumzip.settings import Settings, Strategy
@@ -94,3 +95,19 @@ def test_chronological_order_follows_capture_time():
     album = described("coffee_3", "coffee_1", "coffee_4", "coffee_2")
     links = plan_links(album, Settings(strategy=Strategy.CHRONOLOGICAL, max_depth=2))
     assert {child: link.parent for child, link in links.items()} == {3: 1, 0: 3}
+
+
+@given(st.integers(2, 60), st.floats(0.01, 1.5), st.integers(0, 1000))
+def test_average_linkage_gives_the_clusters_that_scipy_gives(count, threshold, seed):
+    points = np.random.default_rng(seed).random((count, 3))
+    apart = np.abs(points[:, None] - points).sum(axis=2)
+    ours = average_linkage(apart, threshold)
+    theirs = fcluster(linkage(apart[np.triu_indices(count, 1)], "average"), threshold, "distance")
+    assert ((ours[:, None] == ours) == (theirs[:, None] == theirs)).all()
+
+
+@given(st.lists(st.integers(0, 4), min_size=2, max_size=40))
+def test_average_linkage_keeps_equal_items_together(places):
+    apart = np.abs(np.subtract.outer(places, places)) / 10
+    labels = average_linkage(apart, 0.1)
+    assert (labels[:, None] == labels)[apart == 0].all()
