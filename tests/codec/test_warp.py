@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from albumzip.codec.align.alignment import NEUTRAL_TONES, Alignment
 from albumzip.codec.align.estimate import candidates
-from albumzip.codec.align.warp import warp
+from albumzip.codec.align.warp import stripes_of, warp, warp_planes
 from albumzip.errors import DamageError
 from albumzip.photo.planes import CHROMA_STEPS, Planes
 from tests import photos
@@ -139,3 +139,11 @@ def test_estimate_undoes_motion_parallax_and_exposure():
     )
     unaligned = np.abs(parent.y.astype(int) - child.y).mean()
     assert meshed < 0.15 * unaligned and meshed < 0.7 * plain
+
+
+@pytest.mark.parametrize(("parent", "child"), FORMATS)
+def test_stripes_are_rows_of_the_whole_reference(parent, child):
+    stripes, whole = [range(16, 32), range(48, 72)], warp(*case(parent), (64, 72), child)
+    parts = warp_planes(*case(parent), (64, 72), child, stripes)
+    for part, plane in zip(parts, whole.all, strict=True):
+        assert np.array_equal(part, stripes_of(plane, stripes, 72 // len(plane)))

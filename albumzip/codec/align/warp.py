@@ -7,7 +7,7 @@ filtered from 4x4 of the parent's at a 64th of a sample, and looked up in a tone
 Archives depend on every bit of the result. Nothing here may change, or use floating point.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
@@ -32,9 +32,17 @@ def warp(parent: Planes, alignment: Alignment, size: tuple[int, int], chroma: st
 
 
 def warp_planes(
-    parent: Planes, alignment: Alignment, size: tuple[int, int], chroma: str
+    parent: Planes,
+    alignment: Alignment,
+    size: tuple[int, int],
+    chroma: str,
+    stripes: Sequence[range] = (),
 ) -> Iterator[Array]:
-    """Yield the planes of `warp` one at a time, for a caller that may need luma alone."""
+    """Yield the planes of `warp` one at a time, for a caller that may need luma alone.
+
+    With `stripes`, a plane has only those ranges of luma rows, one under the other. Each must start
+    and end on a multiple of 16, or end with the picture.
+    """
     if alignment.scaling:
         parent = scaled(parent, alignment.scaling)
     is_still = (
@@ -47,14 +55,27 @@ def warp_planes(
     for number, source in enumerate(parent.all):
         across, down = CHROMA_STEPS[chroma] if number else (1, 1)
         shift_x, shift_y = (step - 1 for step in parent.steps) if number else (0, 0)
-        plane = np.empty((size[1] // down, size[0] // across), np.uint8)
+        width, height = size[0] // across, size[1] // down
         tones = _tone_table(alignment.tones[number])
         if is_still and (across, down) == (shift_x + 1, shift_y + 1):  # no resampling is needed
-            yield cv2.LUT(padded(source, *plane.shape[::-1]), tones)
+            yield cv2.LUT(stripes_of(padded(source, width, height), stripes, down), tones)
             continue
-        bordered = np.pad(source, 2, mode="edge")
-        _resample(bordered, plane, nodes, taps, tones, across, down, shift_x, shift_y)
-        yield plane
+        bordered, parts = np.pad(source, 2, mode="edge"), []
+        for rows in stripes or [range(size[1])]:
+            part = np.empty((len(rows) // down, width), np.uint8)
+            near = nodes[:, rows.start // _NODE_STEP : rows.stop // _NODE_STEP + 2].copy()
+            _resample(bordered, part, near, taps, tones, across, down, shift_x, shift_y)
+            parts.append(part)
+        yield np.vstack(parts) if stripes else parts[0]
+
+
+def stripes_of(plane: Array, stripes: Sequence[range], down: int = 1) -> Array:
+    """These ranges of luma rows of a plane, one under the other, or with none the whole plane.
+
+    `down` is the number of luma rows that one row of the plane covers.
+    """
+    parts = [plane[rows.start // down : rows.stop // down] for rows in stripes]
+    return np.vstack(parts) if parts else plane
 
 
 def _node_positions(alignment: Alignment, width: int, height: int) -> Array:
