@@ -77,6 +77,14 @@ def compress(data: bytes, dictionary: bytes = b"") -> Blob:
     return Blob("raw", data, len(data))
 
 
+def jpeg_size(image: bytes) -> int:
+    """The bytes that `pack` would take for a JPEG image. Nothing is kept, so nothing is checked."""
+    coded = jpegxl.transcoded(image)
+    if coded and len(coded) <= 0.9 * len(image) and len(image) >= 4 * _SMALLEST_INSERT:
+        return len(coded)
+    return min(len(coded or image), len(compress(image).data))
+
+
 def quick_size(data: bytes, dictionary: bytes = b"") -> int:
     """The size of the data after zstd's fastest level."""
     return len(zstandard.ZstdCompressor(1, _dictionary(dictionary)).compress(data))

@@ -15,14 +15,25 @@ def encode(jpeg: bytes) -> Blob | None:
     The result is None if the blob is no smaller, does not give the same bytes back, or cannot be
     made: libjxl refuses some JPEGs, such as those in CMYK or with 4:1:1 chroma.
     """
+    coded = transcoded(jpeg)
+    if coded is None or len(coded) >= len(jpeg):
+        return None
+    blob = Blob("jpegxl", coded, len(jpeg))
+    try:
+        return blob if decode(blob) == jpeg else None
+    except DamageError:
+        return None
+
+
+def transcoded(jpeg: bytes) -> bytes | None:
+    """The JPEG in JPEG XL, not yet checked, or None if libjxl refuses it."""
     import imagecodecs  # loads NumPy
 
     try:
         # libjxl would spend minutes on a small file that claims to be huge. A block takes a bit.
         if segments.parse(jpeg).frame.pixels > min(MAX_PIXELS, 64 * 8 * len(jpeg)):
             return None
-        blob = Blob("jpegxl", bytes(imagecodecs.jpegxl_encode_jpeg(jpeg, numthreads=1)), len(jpeg))
-        return blob if len(blob.data) < len(jpeg) and decode(blob) == jpeg else None
+        return bytes(imagecodecs.jpegxl_encode_jpeg(jpeg, numthreads=1))
     except (RuntimeError, ValueError, DamageError, UnsuitableError):
         return None
 

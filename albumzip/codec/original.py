@@ -89,7 +89,7 @@ class JpegOriginal(Original):
         spectrum = mosaic.of_spectrum(self.spectrum)
         sample = replace(super().sample(mosaic), spectrum=spectrum, limit=None)
         with suppress(UnsuitableError):  # a decoder blends chroma across the borders of the tiles
-            return replace(sample, rgb=source.read_rgb(write_baseline(spectrum)))
+            return replace(sample, rgb=source.read_written(write_baseline(spectrum)))
         return sample
 
     def score(self, planes: Planes) -> Score:
@@ -105,7 +105,7 @@ class JpegOriginal(Original):
         Raises UnsuitableError if no such image fits the size limit.
         """
         choice, image = self._fitted(restore.transformed(planes, self.form))
-        score = lowest = self.graded(source.read_rgb(image))
+        score = lowest = self.graded(source.read_written(image))
         if choice.beats_picture:
             lowest = lower(score, self.graded(render.to_rgb(planes, self.form)))
         return Restored(image, choice.steps, score, lowest)

@@ -44,10 +44,15 @@ class TableChooser:
             _CandidateSteps(eighths, original, numbers, slope * factor)
             for numbers, factor in (([0], 1), ([1, 2], 1.4))[: len(eighths.factors)]
         ]
-        self._steps, self._errors, self._bits = (
+        steps, errors, bits = (
             np.hstack([getattr(table, name) for table in tables])
             for name in ("steps", "errors", "bits")
         )
+        # For each price of a bit, the best step at each frequency.
+        costs = _PRICES[:, None, None] * np.ascontiguousarray(bits.T)
+        costs += np.ascontiguousarray(errors.T)
+        chosen = costs.argmin(axis=2), np.arange(steps.shape[1])
+        self._steps, self._errors, self._bits = steps[chosen], errors[chosen], bits[chosen]
         self._picture_error = sum(table.picture_error for table in tables)
         self._original_bits = max(sum(table.original_bits for table in tables), 1)
 
@@ -56,12 +61,10 @@ class TableChooser:
 
         If none are that small, the result is the coarsest.
         """
-        every = np.arange(self._steps.shape[1])
-        chosen = (self._errors + _PRICES[:, None, None] * self._bits).argmin(axis=1)
-        shares = self._bits[chosen, every].sum(axis=1) / self._original_bits
+        shares = self._bits.sum(axis=1) / self._original_bits
         best = min(int((shares > share).sum()), len(shares) - 1)
-        steps = np.resize(self._steps[chosen[best], every], 128).astype(np.uint8).tobytes()
-        beats_picture = self._errors[chosen[best], every].sum() < self._picture_error
+        steps = np.resize(self._steps[best], 128).astype(np.uint8).tobytes()
+        beats_picture = self._errors[best].sum() < self._picture_error
         return ChosenTables(steps, float(shares[best]), bool(beats_picture))
 
 
@@ -90,10 +93,13 @@ class _CandidateSteps:
         parts = [np.rint(own / part).clip(1) for part in (1, 2, 3)]
         self.steps = np.vstack([_STEPS[:, None].repeat(64, axis=1), *parts]).astype(np.float32)
         shrunk, errors, bits = values - np.sign(values) / 16, [], []  # a half rounds towards zero
+        levels = np.empty_like(shrunk)
         for step in self.steps:
-            levels = np.rint(shrunk / step)
-            errors.append(weights * ((levels * step - wanted) ** 2).mean(axis=0))
+            np.rint(np.divide(shrunk, step, out=levels), out=levels)
             bits.append(blocks * _bits(levels))
+            levels *= step
+            levels -= wanted
+            errors.append(weights * _column_means(np.square(levels, out=levels)))
         self.errors, self.bits = np.array(errors), np.array(bits)
         self.picture_error = float(weights @ ((values - wanted) ** 2).mean(axis=0))
         self.original_bits = blocks * float(_bits(np.rint(wanted / own)).sum())
@@ -120,6 +126,11 @@ def _bits(levels: Array) -> Array:
     DC is coded as the difference from the block before. `levels` has a row for each block, in the
     pairs of neighbours that `_sampled` gives.
     """
-    sizes = np.abs(levels)
+    sizes = np.abs(levels).astype(np.intp)
     sizes[:, 0] = np.resize(np.abs(levels[1::2, 0] - levels[:-1:2, 0]), len(levels))
-    return _BITS[sizes.astype(np.int32).clip(0, len(_BITS) - 1)].mean(axis=0)
+    return _column_means(_BITS.take(sizes, mode="clip"))
+
+
+def _column_means(rows: Array) -> Array:
+    """The mean of each column. For rows as short as these, it is quicker than NumPy's `mean`."""
+    return np.einsum("ij->j", rows) / np.float32(len(rows))

@@ -86,13 +86,16 @@ def _stride(count: int, wanted: int) -> int:
 
 def _histograms(source: Spectrum) -> Array:
     """The share of blocks with each magnitude, by component, frequency and magnitude."""
-    histograms = []
-    for component in source.components:
+    histograms = np.zeros((len(source.factors), 64, _BINS))
+    for component, histogram in zip(source.components, histograms, strict=True):
         blocks = component.reshape(-1, 64)
         sample = np.abs(blocks[:: _stride(len(blocks), _SAMPLED_BLOCKS)].astype(np.int32))
-        bins = np.minimum(sample, _BINS - 1) + _BINS * np.arange(64)
-        histograms.append(np.bincount(bins.ravel(), minlength=64 * _BINS) / len(sample))
-    return np.reshape(histograms, (-1, 64, _BINS))
+        # Rows of `_BINS` would all fall on the same lines of the processor's cache.
+        width = min(int(sample.max()) + 1, _BINS) | 1
+        bins = np.minimum(sample, _BINS - 1) + width * np.arange(64)
+        counts = np.bincount(bins.ravel(), minlength=64 * width).reshape(64, width)
+        histogram[:, :width] = counts[:, :_BINS] / len(sample)
+    return histograms
 
 
 def _prices(source: Spectrum) -> list[Array]:

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from albumzip.photo.jpeg.dct.writer import write_baseline
-from albumzip.photo.jpeg.source import read_rgb
+from albumzip.photo.jpeg.source import read_written
 from albumzip.photo.planes import Array
 from albumzip.quality.metrics import graded
 from albumzip.quality.mosaic import Mosaic
@@ -73,7 +73,7 @@ def trial_of(
 ) -> Trial[bytes]:
     """Encode a candidate at a search's setting, and grade the result against `picture`."""
     image = write_baseline(candidate.at(_scale(setting)))
-    score = graded(floor, picture.rgb, read_rgb(image), threads, picture.view)
+    score = graded(floor, picture.rgb, read_written(image), threads, picture.view)
     return Trial(setting, score, len(image), image)
 
 
@@ -131,7 +131,7 @@ def _race(
         samples = [candidate.sampled(mosaic.of_spectrum) for candidate in entrants]
         rgb = mosaic.of_pixels(rgb)
         if picture.native:  # a decoder blends chroma across the borders of the tiles
-            rgb = read_rgb(write_baseline(mosaic.of_spectrum(spectrum)))
+            rgb = read_written(write_baseline(mosaic.of_spectrum(spectrum)))
     results = []
     for candidate, sample in zip(entrants, samples, strict=True):
         size, quality = _probe(sample, rgb, picture, floor, aim)
@@ -155,7 +155,7 @@ def _probe(
 
     def score_at(quality: int) -> float:
         image = write_baseline(sample.at(tables.scale_of(quality)))
-        grade = graded(floor, rgb, read_rgb(image), view=picture.view).overall
+        grade = graded(floor, rgb, read_written(image), view=picture.view).overall
         sizes[grade] = len(image)
         return grade / 100
 

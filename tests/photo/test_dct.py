@@ -10,8 +10,14 @@ from albumzip.photo.jpeg import segments
 from albumzip.photo.jpeg.dct import transform
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
-from albumzip.photo.jpeg.dct.writer import code_lengths, coded_size, to_progressive, write_baseline
-from albumzip.photo.jpeg.source import read_rgb
+from albumzip.photo.jpeg.dct.writer import (
+    code_lengths,
+    coded_size,
+    to_progressive,
+    write_baseline,
+    write_progressive,
+)
+from albumzip.photo.jpeg.source import read_rgb, read_written
 from tests import photos
 
 PHOTO = photos.jpeg(photos.scene(75, 53))
@@ -107,3 +113,12 @@ def test_halving_chroma_leaves_luma_as_it_is(subsampling):
     halved.blocks[halved.components[0].size // 64 :] //= 2
     halved.steps[1:] *= 2
     assert abs(read_rgb(write_baseline(halved)).astype(int) - read_rgb(data)).mean() < 2.5
+
+
+@pytest.mark.parametrize("write", [write_baseline, write_progressive])
+@pytest.mark.parametrize("factors", SAMPLINGS, ids=str)
+def test_a_written_image_is_scored_on_the_pixels_that_pillow_shows(factors, write):
+    spectrum = Spectrum.blank(75, 53, factors)
+    spectrum.blocks[:] = np.random.default_rng(0).integers(-20, 21, spectrum.blocks.shape)
+    image = write(spectrum)
+    assert np.array_equal(read_written(image), read_rgb(image))

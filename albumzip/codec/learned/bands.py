@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from albumzip.codec.learned import kernel, pixels, taps, weights
@@ -19,11 +20,12 @@ from albumzip.codec.learned.lanes import LANES
 from albumzip.codec.learned.taps import GROUPS, PLANES, REFERENCE, REFERENCES, SIGNED, TERMS
 from albumzip.codec.learned.weights import FIRST, INPUTS, OUTPUTS
 from albumzip.errors import UnsuitableError
-from albumzip.photo.jpeg.dct.integer import forward
+from albumzip.photo.jpeg.dct.integer import forward_blocks
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.planes import Array
 
 _NO_SAMPLES = np.zeros((0, 1), np.int32)
+_TRANSPOSED = 2000  # blocks at a time, which keeps the work in the cache
 
 
 @dataclass(frozen=True)
@@ -131,14 +133,17 @@ def _run(
         blocks, steps = component[top:bottom], spectrum.steps[number].astype(np.int64)
         grid = _grid(*blocks.shape[:2])
         cells, values = (np.zeros(n * grid.plane + 2 * LANES, np.int16) for n in (PLANES, 64))
-        parent = forward(model.parent[number][8 * top : 8 * bottom]) if model.parent else None
+        parent = None
+        if model.parent:
+            parent = np.empty_like(blocks)
+            forward_blocks(model.parent[number][8 * top : 8 * bottom], parent)
         has_reference = np.zeros(REFERENCES, bool)
-        for which, planes in enumerate([parent, *siblings]):
-            if planes is not None:
+        for which, reference in enumerate([parent, *siblings]):
+            if reference is not None:
                 has_reference[which] = True
-                _place_planes(planes, cells, grid, REFERENCE + 64 * which)
+                _place_blocks(reference, cells, grid, REFERENCE + 64 * which)
         if mode != kernel.DECODE:
-            _place_planes(blocks.transpose(2, 0, 1), values, grid, 0)
+            _place_blocks(blocks, values, grid, 0)
         sampled = _NO_SAMPLES
         if mode > kernel.ENCODE:
             numbers = 1 + (TERMS if mode == kernel.SAMPLE_TERMS else INPUTS)
@@ -158,9 +163,9 @@ def _run(
             mode, grid, cells, values, *arguments, Work.of(grid), stream, state, every, sampled
         )
         if mode == kernel.DECODE:
-            blocks[:] = _extract_planes(values, grid, 0).transpose(1, 2, 0)
+            blocks[:] = _extract_blocks(values, grid, 0)
         if number < len(spectrum.factors) - 1:
-            siblings.append(pixels.merge_blocks(_extract_planes(cells, grid, SIGNED), *factors))
+            siblings.append(pixels.merge_blocks(_extract_blocks(cells, grid, SIGNED), *factors))
         yield sampled[:count]
 
 
@@ -170,35 +175,49 @@ def _grid(rows: int, columns: int) -> Grid:
     return Grid(rows, columns, half, (rows + 2 * MARGIN) * 2 * half)
 
 
-def _view(cells: Array, grid: Grid, first: int) -> Array:
-    """A view of 64 planes from plane `first` on, by frequency, row, parity and cell.
+def _planes(cells: Array, grid: Grid, first: int) -> Array:
+    """A view of 64 planes from plane `first` on, with one row for each plane."""
+    return cells[first * grid.plane : (first + 64) * grid.plane].reshape(64, -1)
 
-    The view includes the margins and spare cells.
+
+@lru_cache(16)
+def _cells_of_blocks(grid: Grid) -> Array:
+    """The cell of each block in a plane, by row and column."""
+    row, column = np.ogrid[: grid.rows, : grid.columns]
+    return (2 * (MARGIN + row) + column % 2) * grid.half + LEAD + column // 2
+
+
+@lru_cache(16)
+def _blocks_of_cells(grid: Grid) -> tuple[Array, Array]:
+    """The number of the block in each cell of a plane, and the list of the cells that have none.
+
+    A border of one block mirrors the image.
     """
-    return cells[first * grid.plane : (first + 64) * grid.plane].reshape(64, -1, 2, grid.half)
-
-
-def _place_planes(planes: Array, cells: Array, grid: Grid, first: int) -> None:
-    """Copy 64 planes into `cells` from plane `first` on, with a mirrored border of one block."""
-    view = _view(cells, grid, first)[:, MARGIN - 1 : MARGIN + grid.rows + 1]
+    numbers = np.arange(grid.rows * grid.columns).reshape(grid.rows, -1)
+    plane = np.full((grid.rows + 2 * MARGIN, 2, grid.half), -1)
+    view = plane[MARGIN - 1 : MARGIN + grid.rows + 1]
     for odd in range(2):
-        half, count = view[:, 1:-1, odd], (grid.columns + 1 - odd) // 2
-        half[..., LEAD : LEAD + count] = planes[:, :, odd::2]
-        half[..., 0] = planes[:, :, 2 - odd]
-        half[..., LEAD + count] = planes[:, :, 2 * grid.columns - 2 - (2 * count + odd)]
-    view[:, 0], view[:, -1] = view[:, 2], view[:, -3]
+        half, count = view[1:-1, odd], (grid.columns + 1 - odd) // 2
+        half[:, LEAD : LEAD + count] = numbers[:, odd::2]
+        half[:, 0] = numbers[:, 2 - odd]
+        half[:, LEAD + count] = numbers[:, 2 * grid.columns - 2 - (2 * count + odd)]
+    view[0], view[-1] = view[2], view[-3]
+    return plane.ravel(), np.flatnonzero(plane < 0)
 
 
-def _extract_planes(cells: Array, grid: Grid, first: int) -> Array:
-    """Copy 64 planes out of `cells` from plane `first` on, by frequency, row and column.
+def _place_blocks(blocks: Array, cells: Array, grid: Grid, first: int) -> None:
+    """Copy int16 blocks into the 64 planes from plane `first` on, with their mirrored border."""
+    numbers, spare = _blocks_of_cells(grid)
+    ordered = blocks.reshape(-1, 64).take(numbers, axis=0)
+    ordered[spare] = 0
+    planes = _planes(cells, grid, first)
+    for at in range(0, grid.plane, _TRANSPOSED):
+        planes[:, at : at + _TRANSPOSED] = cv2.transpose(ordered[at : at + _TRANSPOSED])
 
-    The borders are left out.
-    """
-    view = _view(cells, grid, first)[:, MARGIN:-MARGIN, :, LEAD:]
-    planes = np.empty((64, grid.rows, grid.columns), np.int16)
-    for odd in range(2):
-        planes[:, :, odd::2] = view[:, :, odd, : (grid.columns + 1 - odd) // 2]
-    return planes
+
+def _extract_blocks(cells: Array, grid: Grid, first: int) -> Array:
+    """Copy the 64 planes from plane `first` on out of `cells`, by row, column and frequency."""
+    return cv2.transpose(_planes(cells, grid, first)).take(_cells_of_blocks(grid), axis=0)
 
 
 @cache

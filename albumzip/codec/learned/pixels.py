@@ -14,6 +14,8 @@ from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import ZIGZAG, Spectrum
 from albumzip.photo.planes import CHROMA_STEPS, Array, Planes, padded
 
+_MERGED_AT_A_TIME = 512  # blocks, which keeps the work in the cache
+
 
 def chroma_of(spectrum: Spectrum) -> str | None:
     """The chroma format that matches a JPEG's sampling, or None if none does. Grey is 4:2:0."""
@@ -43,17 +45,21 @@ def planes_of(spectrum: Spectrum) -> Planes:
     return Planes(padded(planes[0], width, height), *rest)
 
 
-def merge_blocks(planes: Array, across: int, down: int) -> Array:
+def merge_blocks(blocks: Array, across: int, down: int) -> Array:
     """Merge each `across` by `down` blocks into the coefficients of one downscaled block.
 
-    This puts luma on chroma's grid. Planes are by frequency, row and column.
+    This puts luma on chroma's grid. Blocks are int16, by row, column and frequency.
     """
     if across == down == 1:
-        return planes
-    rows, columns = planes.shape[1] // down, planes.shape[2] // across
-    parts = planes.reshape(64, rows, down, columns, across).transpose(2, 4, 0, 1, 3)
-    sums = _merging(across, down) @ parts.reshape(-1, rows * columns).astype(np.float32)
-    return ((sums.astype(np.int32) + 128) >> 8).clip(-16383, 16383).reshape(64, rows, columns)
+        return blocks
+    rows, columns = len(blocks) // down, blocks.shape[1] // across
+    parts = blocks.reshape(rows, down, columns, 64 * across).swapaxes(1, 2)
+    merged, band = np.empty((rows, columns, 64), np.int16), _MERGED_AT_A_TIME // columns + 1
+    for top in range(0, rows, band):
+        some = parts[top : top + band].astype(np.float32, order="C").reshape(-1, 64 * across * down)
+        sums = (some @ _merging(across, down).T).astype(np.int32)
+        merged[top : top + band] = ((sums + 128) >> 8).clip(-16383, 16383).reshape(-1, columns, 64)
+    return merged
 
 
 @cache

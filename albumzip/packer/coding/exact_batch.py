@@ -1,4 +1,4 @@
-"""Coding a batch of photos exactly: plan, study each, tune to each camera, and code."""
+"""Coding a batch of photos exactly: plan, tune to each camera on a few, and code."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -72,10 +72,11 @@ def _studied(
     workers: Pool,
     progress: BatchProgress,
 ) -> dict[int, Study]:
-    """Test each photo's candidate parent, and tune the learned coder's weights to each camera.
+    """Tune the learned coder's weights to each camera, and say how each photo is to be coded.
 
-    Returns the findings by the file's index. A photo with neither a candidate nor a tuned camera,
-    or whose task failed, has none.
+    Only the photos that the weights are tuned on are fitted here. The others are fitted by the task
+    that codes them, so that they and their parents are decoded once. The result is by the file's
+    index. A photo with neither a candidate nor a tuned camera, or whose task failed, is not in it.
     """
     cameras = defaultdict(list)
     for number, photo in planned.photos.items():
@@ -90,8 +91,8 @@ def _studied(
         samples.update(
             dict.fromkeys(training_photos, _SAMPLES[settings.effort] // len(training_photos))
         )
-    numbers = sorted({*candidates, *(number for _, members in groups for number in members)})
-    tasks = ((files[n], candidates.get(n), samples.get(n, 0)) for n in numbers)
+    numbers = sorted(samples)
+    tasks = ((files[n], candidates.get(n), samples[n]) for n in numbers)
     results = zip(numbers, _results_in_order(workers, learned.study, tasks), strict=True)
     found = {}
     for number, result in results:
@@ -107,7 +108,8 @@ def _studied(
         for (_, members), tuning in zip(groups, tunings, strict=True)
         for number in members
     }
-    return {
+    unfitted = {*candidates, *changes} - set(samples)
+    return {n: Study(None, candidates.get(n), changes.get(n, b"")) for n in unfitted} | {
         number: Study(fit, candidates[number] if fit.alignment else None, changes.get(number, b""))
         for number, (fit, _) in found.items()
     }

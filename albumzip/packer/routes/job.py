@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _BELOW_JPEG_XL = 0.97  # of JPEG XL's size; the learned coder does at least this well
 _EXACT_AT_BEST = 0.45  # of zstd's size; under it, the exact size need not be measured
+_MOSTLY_IMAGE = 0.8  # of a file's bytes
 
 
 class TooLittleGainError(UnsuitableError):
@@ -55,9 +56,12 @@ class ParentCandidate:
 
 @dataclass(frozen=True)
 class Study:
-    """The fit, parent and tuned weights with which the learned coder is to code a photo."""
+    """The fit, parent and tuned weights with which the learned coder is to code a photo.
 
-    fit: "Fit"
+    Without a fit, the task that codes the photo makes one, and decides whether the parent pays.
+    """
+
+    fit: "Fit | None"
     candidate: ParentCandidate | None = None
     changes: bytes = b""  # to the learned coder's starting weights
 
@@ -74,6 +78,7 @@ class Job:
     refusals: list[UnsuitableError] = field(default_factory=list)
     intra: "Intra | None" = None
     _exact: Loaded | None = None
+    _exact_image_size: int | None = None
 
     @cached_property
     def sha256(self) -> str:
@@ -103,17 +108,27 @@ class Job:
         """Raise TooLittleGainError unless a lossy coding of `size` bytes beats the exact one well.
 
         Without `counts_metadata`, the size is that of the image alone. It may take at most
-        `LOSSY_SHARE` of the estimated exact size. In a close case the file is coded exactly to
-        measure that.
+        `LOSSY_SHARE` of the estimated exact size. In a close case that size is measured, at most
+        once for the image and once for the whole file.
         """
-        share = size / LOSSY_SHARE
-        image = self.file.data if counts_metadata else image_only(self.file.data, self.file.layout)
-        if share > _EXACT_AT_BEST * exact.quick_size(image):
-            kept = stored_size(self.exactly()) if counts_metadata else _exact_size(image)
-            if share > kept * _BELOW_JPEG_XL:
-                raise TooLittleGainError
+        file, least = self.file, size / LOSSY_SHARE
+        data = file.data if counts_metadata else image_only(file.data, file.layout)
+        if least <= _EXACT_AT_BEST * exact.quick_size(data):
+            return
+        # Metadata only adds to the exact size, so the image alone often settles the matter.
+        asks_image = not counts_metadata or self._exact_image_size or _is_mostly_image(file)
+        if asks_image and least <= self._image_size_exactly() * _BELOW_JPEG_XL:
+            return
+        if not counts_metadata or least > stored_size(self.exactly()) * _BELOW_JPEG_XL:
+            raise TooLittleGainError
+
+    def _image_size_exactly(self) -> int:
+        """The bytes that the JPEG's image would take by JPEG XL or zstd, measured once."""
+        if self._exact_image_size is None:
+            self._exact_image_size = exact.jpeg_size(image_only(self.file.data, self.file.layout))
+        return self._exact_image_size
 
 
-def _exact_size(image: bytes) -> int:
-    """The bytes that a JPEG image takes when it is stored exactly, by JPEG XL or zstd."""
-    return sum(len(blob.data) for blob in exact.pack(Parsed.of(image)).blobs)
+def _is_mostly_image(file: Parsed) -> bool:
+    """Whether a file is a JPEG with little metadata and trailing data."""
+    return bool(file.jpeg) and file.image_size > _MOSTLY_IMAGE * len(file.data)

@@ -1,5 +1,7 @@
 """The route that keeps a JPEG's bytes through the learned coder, from a parent if one pays."""
 
+from contextlib import suppress
+
 from msgspec.structs import replace
 
 from albumzip.archive.contents import Loaded, StreamImage, with_references
@@ -9,7 +11,6 @@ from albumzip.codec.learned.coder import Fit, LearnedCoder
 from albumzip.codec.learned.single import code_alone
 from albumzip.codec.learned.training import TrainingSample
 from albumzip.codec.stored import Pixels, Stream
-from albumzip.errors import AlbumzipError
 from albumzip.limits import LEAST_GAIN, MAX_EXACT_DEPTH
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Job, Outcome, ParentCandidate
@@ -35,12 +36,17 @@ def study(
     """
     file = Parsed.of(data)
     coder = LearnedCoder(image_only(data, file.layout))
-    try:
-        parent = pixels_of(candidate)
-    except AlbumzipError:
-        parent = None
-    fit = coder.study(parent, candidate.homography if candidate else None)
+    fit, parent = _fitted(coder, candidate)
     return fit, coder.training_samples(fit, parent, samples) if samples else []
+
+
+def _fitted(coder: LearnedCoder, candidate: ParentCandidate | None) -> tuple[Fit, Pixels | None]:
+    """The coder's fit and the candidate's pixels. A candidate that fails in any way is ignored."""
+    if candidate:
+        with suppress(Exception):  # OpenCV and NumPy have errors of their own for an odd pair
+            parent = pixels_of(candidate)
+            return coder.study(parent, candidate.homography), parent
+    return coder.study(), None
 
 
 def code(job: Job) -> Outcome:
@@ -50,12 +56,15 @@ def code(job: Job) -> Outcome:
     """
     plan, image = job.study, exact.image_apart(job.file)
     coder = LearnedCoder(image)
-    candidate = plan.candidate if plan and plan.fit.alignment else None
-    if plan:
-        blob = coder.code(plan.fit, pixels_of(candidate), plan.changes, job.threads)
-    else:
+    candidate = plan.candidate if plan else None
+    if not plan:
         blob = code_alone(coder, len(image), job.threads)
-    coded = StreamImage(Stream(blob), candidate.key if candidate else None)
+    elif plan.fit:
+        parent = pixels_of(candidate) if plan.fit.alignment else None
+        blob = coder.code(plan.fit, parent, plan.changes, job.threads)
+    else:
+        blob = coder.code(*_fitted(coder, candidate), plan.changes, job.threads)
+    coded = StreamImage(Stream(blob), candidate.key if candidate and blob.has_parent else None)
     return exact.jpeg_outcome(job, coded, lambda: pixels.of_spectrum(coder.spectrum))
 
 

@@ -15,7 +15,7 @@ from albumzip.errors import UnsuitableError
 from albumzip.packer.routes import jpeg
 from albumzip.packer.routes.job import Job, Outcome
 from albumzip.photo.jpeg.dct.writer import require_baseline
-from albumzip.photo.jpeg.source import read_rgb
+from albumzip.photo.jpeg.source import read_written
 from albumzip.quality.masked import masked_error
 from albumzip.quality.metrics import lower
 from albumzip.quality.search import Goal, Trial, search
@@ -71,13 +71,13 @@ def _winner(
     does about 4% better on a photo than on its mosaic.
     """
     part, aim, mosaic = _source_image(rival.original), rival.aim, rival.mosaic
-    error = masked_error(part.rgb, read_rgb(rival.image))
+    error = masked_error(part.rgb, read_written(rival.image))
     allowed = max(error * (100 - aim) / max(100 - rival.grade, 0.1), 1e-9)
 
     def attempt(candidate: Candidate, setting: float) -> Trial[bytes]:
         """Try a setting, and grade it by the worse of its score and its masked error."""
         trial = trial_of(candidate, setting, part, job.settings.floor, job.threads)
-        grade = 100 - (100 - aim) * masked_error(part.rgb, read_rgb(trial.result)) / allowed
+        grade = 100 - (100 - aim) * masked_error(part.rgb, read_written(trial.result)) / allowed
         return replace(trial, score=lower(trial.score, Score(grade, grade)))
 
     entries, goal = [], Goal.above(aim - 0.3, 0.6, tries=4)

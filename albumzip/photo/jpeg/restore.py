@@ -14,6 +14,8 @@ from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.form import GREY, Form
 from albumzip.photo.planes import Array, Planes, padded
 
+_BAND = 16  # rows that are resampled at a time, which keeps the work in the cache
+
 
 def transformed(planes: Planes, form: Form) -> Spectrum:
     """The unquantized DCT coefficients of a picture, in units of 1/8 and at the form's sampling."""
@@ -44,15 +46,21 @@ def _resampled(plane: Array, axis: int, has: int, wanted: int) -> Array:
     """A chroma plane resampled along one axis, from `has` to `wanted` pixels per sample."""
     if has == wanted:
         return plane
-    rows = np.moveaxis(plane, axis, 0).astype(np.int32)
+    rows = np.moveaxis(plane, axis, 0)
     if has > wanted:
         wide = np.pad(rows, ((2, 2), (0, 0)), "edge")
-        a, b, c, d, e = (wide[at : at + len(rows)] for at in range(5))
-        pair = -9 * a + 67 * b + 225 * c - 27 * d, -27 * b + 225 * c + 67 * d - 9 * e
-        rows = ((np.stack(pair, axis=1) + 128) >> 8).clip(0, 255).reshape(-1, rows.shape[1])
+        doubled = np.empty((len(rows), 2, rows.shape[1]), np.uint8)
+        for top in range(0, len(rows), _BAND):
+            band = wide[top : top + _BAND + 4].astype(np.int32)
+            a, b, c, d, e = (band[at : at + len(band) - 4] for at in range(5))
+            middle = 225 * c + 128
+            pair = middle - 9 * a + 67 * b - 27 * d, middle - 27 * b + 67 * d - 9 * e
+            for phase, sums in enumerate(pair):
+                doubled[top : top + _BAND, phase] = (sums >> 8).clip(0, 255)
+        rows = doubled.reshape(-1, rows.shape[1])
     else:
         count = wanted // has
-        rows = np.pad(rows, ((0, -len(rows) % count), (0, 0)), "edge")
+        rows = np.pad(rows.astype(np.int32), ((0, -len(rows) % count), (0, 0)), "edge")
         sums = rows.reshape(-1, count, rows.shape[1]).sum(axis=1)
         rows = (sums + count // 2 - np.arange(len(sums))[:, None] % 2) // count  # without a bias
     return np.ascontiguousarray(np.moveaxis(rows.astype(np.uint8), 0, axis))

@@ -44,6 +44,15 @@ def read_rgb(data: bytes) -> Array:
     return pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
 
 
+def read_written(image: bytes) -> Array:
+    """Decode a JPEG image that albumzip has just written, to the pixels that `read_rgb` gives.
+
+    OpenCV has the same decoder as Pillow and makes two copies fewer, but it lets damage pass.
+    """
+    pixels = cv2.imdecode(np.frombuffer(image, np.uint8), cv2.IMREAD_COLOR)
+    return read_rgb(image) if pixels is None else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB, pixels)
+
+
 def read_view(data: bytes) -> View | None:
     """The conversion from a JPEG's colour profile to sRGB, or None if it needs none."""
     with opened(data) as image:

@@ -14,7 +14,8 @@ from albumzip.photo.planes import Array
 
 # 2048 * cos(k * pi / 16); the first is for frequency 0, and has the factor 1 / sqrt(2).
 _COSINES = 1448, 2009, 1892, 1703, 1448, 1138, 784, 400, 0
-_BLOCKS_AT_A_TIME = 4096
+_BLOCKS_AT_A_TIME = 1024
+_ROW = np.uint64  # a block's row of eight samples, which NumPy moves faster as one number
 
 
 @cache
@@ -34,18 +35,10 @@ def _matrix() -> Array:
     return ((np.kron(basis(), basis())[ZIGZAG] + 4096) >> 13).astype(np.float32)
 
 
-def forward(plane: Array) -> Array:
-    """The DCT of an 8-bit plane in units of 1/8, by frequency, block row and block column."""
-    rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
-    samples = plane.reshape(rows, 8, columns, 8).transpose(1, 3, 0, 2).reshape(64, -1)
-    sums = (_matrix() @ (samples.astype(np.float32) - 128)).astype(np.int32)
-    return ((sums + 128) >> 8).astype(np.int16).reshape(64, rows, columns)
-
-
 def inverse(blocks: Array, steps: Array) -> Array:
     """The 8-bit plane of one component, from its quantized blocks (row, column, 64) and steps."""
     rows, columns = blocks.shape[:2]
-    plane, band = np.empty((rows, 8, columns, 8), np.uint8), _BLOCKS_AT_A_TIME // columns + 1
+    plane, band = np.empty((rows, 8, columns), _ROW), _BLOCKS_AT_A_TIME // columns + 1
     for top in range(0, rows, band):
         values = blocks[top : top + band].reshape(-1, 64) * steps.astype(np.float32)
         values = values.clip(-2047, 2047, out=values)
@@ -53,15 +46,16 @@ def inverse(blocks: Array, steps: Array) -> Array:
             values = values.astype(np.float64)
         sums = (values @ _matrix()).astype(np.int32)
         samples = ((sums + (257 << 10)) >> 11).clip(0, 255).astype(np.uint8)
-        plane[top : top + band] = samples.reshape(-1, columns, 8, 8).swapaxes(1, 2)
-    return plane.reshape(8 * rows, 8 * columns)
+        plane[top : top + band] = samples.view(_ROW).reshape(-1, columns, 8).swapaxes(1, 2)
+    return plane.view(np.uint8).reshape(8 * rows, 8 * columns)
 
 
 def forward_blocks(plane: Array, blocks: Array) -> None:
-    """Write the same coefficients as `forward` into `blocks`, by row, column and frequency."""
+    """Write the DCT of an 8-bit plane in eighths into `blocks`, by row, column and frequency."""
     columns = blocks.shape[1]
-    band = _BLOCKS_AT_A_TIME // (4 * columns) + 1
+    band = _BLOCKS_AT_A_TIME // columns + 1
     for top in range(0, len(blocks), band):
-        samples = plane[8 * top : 8 * (top + band)].reshape(-1, 8, columns, 8).swapaxes(1, 2)
+        rows = np.ascontiguousarray(plane[8 * top : 8 * (top + band)]).view(_ROW)
+        samples = np.ascontiguousarray(rows.reshape(-1, 8, columns).swapaxes(1, 2)).view(np.uint8)
         sums = (samples.reshape(-1, 64).astype(np.float32) - 128) @ _matrix().T
         blocks[top : top + band] = ((sums.astype(np.int32) + 128) >> 8).reshape(-1, columns, 64)

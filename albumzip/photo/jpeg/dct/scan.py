@@ -8,7 +8,7 @@ import numpy as np
 from albumzip.jit import compiled, inlined
 from albumzip.photo.planes import Array
 
-_RESTART = re.compile(rb"(\xff+[\xd0-\xd7])")
+_RESTART = re.compile(rb"(\xff\xff*[\xd0-\xd7])")  # a literal start is found much faster
 _OVERRUN = 512  # more bytes than one block can take
 _BLANK = bytes(128)  # a run of zeros, such as a lost sector leaves
 _FEW_STRAYS = 16  # bytes after an interval of a progressive scan that are no sign of damage
