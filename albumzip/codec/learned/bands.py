@@ -284,9 +284,14 @@ def _net(net: Array, constants: Array) -> Net:
     `constants` is the table from `weights.constants`.
     """
     return Net(
-        first=net[:INPUTS].astype(np.float32).ravel(),
+        first=_pairs(net[:INPUTS:2], net[1:INPUTS:2]),
         biases=(constants @ net[INPUTS:FIRST]).astype(np.int32).ravel(),
-        second=net[FIRST:-1].astype(np.float32).ravel(),
+        second=_pairs(net[FIRST:-1, ::2], net[FIRST:-1, 1::2]),
         offsets=net[-1, :OUTPUTS].astype(np.int32),
         probabilities=weights.probabilities(),
     )
+
+
+def _pairs(low: Array, high: Array) -> Array:
+    """Two arrays of 16-bit weights as one flat array of pairs, as `lanes.pair` makes them."""
+    return (low & 0xFFFF | high << 16).astype(np.int32).ravel()

@@ -10,7 +10,8 @@ into a plane, and `kind` is twice the frequency plus the column's parity. A miss
 difference from its rounded mean, negated where the mean is negative.
 
 Archives depend on every shift, clip and rounding here, and on the order of the coded bits, as
-docs/coder.md defines them. Floats hold only integers under 2^24, so their sums are exact.
+docs/coder.md defines them. The net's inputs, hidden units and weights each fit in 16 bits, so they
+are multiplied in pairs.
 """
 
 from typing import Any, NamedTuple
@@ -67,9 +68,9 @@ class Taps(NamedTuple):
 class Net(NamedTuple):
     """The weights of one two-layer net as flat arrays, and the table from logit to probability."""
 
-    first: Array  # by input, then by hidden unit
+    first: Array  # pairs of weights, by pair of inputs, then by hidden unit
     biases: Array  # by frequency and parity, then by hidden unit
-    second: Array  # by output, then by hidden unit
+    second: Array  # pairs of weights, by output, then by pair of hidden units
     offsets: Array  # of the outputs
     probabilities: Array
 
@@ -80,7 +81,8 @@ class Work(NamedTuple):
     sums: Array  # two planes for each reference
     hints: Array
     inputs: Array
-    hidden: Array
+    pairs: Array  # of the inputs
+    hidden: Array  # in pairs
     logits: Array
     drift: Array  # for each output, the summed error of its probabilities, which corrects it
     misses: Array
@@ -93,8 +95,9 @@ class Work(NamedTuple):
         return cls(
             sums=np.zeros(2 * REFERENCES * grid.plane + LANES, np.int32),
             hints=np.zeros((4 + TRIPLES) * LANES, np.int32),
-            inputs=np.zeros(INPUTS * LANES, np.float32),
-            hidden=np.zeros(HIDDEN * LANES, np.float32),
+            inputs=np.zeros(INPUTS * LANES, np.int32),
+            pairs=np.zeros(INPUTS // 2 * LANES, np.int32),
+            hidden=np.zeros(HIDDEN // 2 * LANES, np.int32),
             logits=np.zeros(OUTPUTS * LANES, np.int32),
             drift=np.zeros(OUTPUTS, np.int64),
             misses=np.zeros(LANES, np.int32),
@@ -228,20 +231,29 @@ def _finish(
 
 
 @hot_loop_inlined
-def _hidden_layer(net: Net, row: int, inputs: Array, hidden: Array) -> None:
+def _level(total: Any) -> Any:
+    """A hidden unit's value, from the sum of its bias and its weighted inputs."""
+    return _clip(total >> 6, 0, 1023)
+
+
+@hot_loop_inlined
+def _hidden_layer(net: Net, row: int, inputs: Array, pairs: Array, hidden: Array) -> None:
     """Compute the hidden units of 16 blocks into `hidden`, with the biases of kind `row`."""
-    first = net.first
+    first, biases = net.first, net.biases
+    for at in range(0, INPUTS // 2 * LANES, LANES):
+        store(pairs, at, v.pair(load(inputs, 2 * at), load(inputs, 2 * at + LANES)))
     for unit in range(0, HIDDEN, 8):
-        a = b = c = d = e = f = g = h = v.as_floats(v.spread(0, 0))
-        for number in range(INPUTS):
-            x, at = load(inputs, number * LANES), _index(number * HIDDEN + unit)
-            a, b = a + x * first[at], b + x * first[at + _index(1)]
-            c, d = c + x * first[at + _index(2)], d + x * first[at + _index(3)]
-            e, f = e + x * first[at + _index(4)], f + x * first[at + _index(5)]
-            g, h = g + x * first[at + _index(6)], h + x * first[at + _index(7)]
-        for offset, total in enumerate((a, b, c, d, e, f, g, h)):
-            level = (v.as_integers(total) + net.biases[_index(row * HIDDEN + unit + offset)]) >> 6
-            store(hidden, (unit + offset) * LANES, v.as_floats(_clip(level, 0, 1023)))
+        a = b = c = d = e = f = g = h = v.spread(0, 0)
+        for number in range(INPUTS // 2):
+            x, n = load(pairs, number * LANES), _index(number * HIDDEN + unit)
+            a, b = a + v.dot(x, first[n]), b + v.dot(x, first[n + _index(1)])
+            c, d = c + v.dot(x, first[n + _index(2)]), d + v.dot(x, first[n + _index(3)])
+            e, f = e + v.dot(x, first[n + _index(4)]), f + v.dot(x, first[n + _index(5)])
+            g, h = g + v.dot(x, first[n + _index(6)]), h + v.dot(x, first[n + _index(7)])
+        for offset, (low, high) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+            n = _index(row * HIDDEN + unit + 2 * offset)
+            levels = v.pair(_level(low + biases[n]), _level(high + biases[n + _index(1)]))
+            store(hidden, (unit // 2 + offset) * LANES, levels)
 
 
 @hot_loop_inlined
@@ -250,14 +262,14 @@ def _logits(net: Net, output: int, hidden: Array, drift: Array, logits: Array) -
 
     They are written to that output's lanes of `logits`, corrected by its `drift`.
     """
-    a = b = c = d = v.as_floats(v.spread(0, 0))
-    for unit in range(0, HIDDEN, 4):
-        at, weight = unit * LANES, _index(output * HIDDEN + unit)
-        a = a + load(hidden, at) * net.second[weight]
-        b = b + load(hidden, at + LANES) * net.second[weight + _index(1)]
-        c = c + load(hidden, at + 2 * LANES) * net.second[weight + _index(2)]
-        d = d + load(hidden, at + 3 * LANES) * net.second[weight + _index(3)]
-    level = (v.as_integers(a + b + (c + d)) >> 7) + (net.offsets[output] + (drift[output] >> 16))
+    a = b = c = d = v.spread(0, 0)
+    for unit in range(0, HIDDEN // 2, 4):
+        at, weight = unit * LANES, _index(output * (HIDDEN // 2) + unit)
+        a = a + v.dot(load(hidden, at), net.second[weight])
+        b = b + v.dot(load(hidden, at + LANES), net.second[weight + _index(1)])
+        c = c + v.dot(load(hidden, at + 2 * LANES), net.second[weight + _index(2)])
+        d = d + v.dot(load(hidden, at + 3 * LANES), net.second[weight + _index(3)])
+    level = (a + b + (c + d) >> 7) + (net.offsets[output] + (drift[output] >> 16))
     store(logits, output * LANES, _clip(level, -704, 704) + 704)
 
 
@@ -312,7 +324,7 @@ def _fill_inputs(
         total, which = least, kind * GROUPS + group
         for tap in range(sizes.starts[_index(which)], sizes.starts[_index(which + 1)]):
             total = total + _abs(load(cells, at + sizes.offsets[_index(tap)]))
-        store(work.inputs, group * LANES, v.as_floats(_log(total) - _log(least)))
+        store(work.inputs, group * LANES, _log(total) - _log(least))
         if group == 3 or group == 9:
             scale = scale + total
     for each in range(TRIPLES):
@@ -325,7 +337,7 @@ def _fill_inputs(
     inverse = v.ratio(1 << 15, scale) * sign
     for each in range(4 + TRIPLES):
         hint = (_clip(load(work.hints, each * LANES), -4095, 4095) * inverse + 2048) >> 12
-        store(work.inputs, (GROUPS + 4 + each) * LANES, v.as_floats(_clip(hint, -128, 128)))
+        store(work.inputs, (GROUPS + 4 + each) * LANES, _clip(hint, -128, 128))
 
 
 @hot_loop_inlined
@@ -446,10 +458,10 @@ def run(
                 miss, fraction = value * sign - whole, (far - whole * 16) * 8
                 if mode <= ENCODE or (is_sample and mode == SAMPLE_INPUTS):
                     _fill_inputs(cells, at, kind, step, sign, sizes, triples, work)
-                    store(inputs, GROUPS * LANES, v.as_floats(_log(far + 4) - 2064))
-                    store(inputs, (GROUPS + 1) * LANES, v.as_floats(fraction))
-                    store(inputs, (GROUPS + 2) * LANES, v.as_floats(_abs(fraction)))
-                    store(inputs, (GROUPS + 3) * LANES, v.as_floats(load(cells, GAIN * plane + at)))
+                    store(inputs, GROUPS * LANES, _log(far + 4) - 2064)
+                    store(inputs, (GROUPS + 1) * LANES, fraction)
+                    store(inputs, (GROUPS + 2) * LANES, _abs(fraction))
+                    store(inputs, (GROUPS + 3) * LANES, load(cells, GAIN * plane + at))
                 if is_sample:
                     sample, sampled = samples[sampled], sampled + 1
                     sample[-2], sample[-1] = width, kind
@@ -461,9 +473,9 @@ def run(
                             _weighted(cells, at, means, kind * TERMS + each),
                         )
                     for each in range(INPUTS if mode == SAMPLE_INPUTS else 0):
-                        store(sample, (each + 1) * LANES, v.as_integers(load(inputs, each * LANES)))
+                        store(sample, (each + 1) * LANES, load(inputs, each * LANES))
                 if mode <= ENCODE:
-                    _hidden_layer(net, kind, inputs, work.hidden)
+                    _hidden_layer(net, kind, inputs, work.pairs, work.hidden)
                     store(work.misses, 0, miss if mode == ENCODE else v.spread(0, 0))
                     coder = _code(mode, stream, coder, width, net, work)
                 if mode == DECODE:

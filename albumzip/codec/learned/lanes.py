@@ -1,7 +1,7 @@
 """Vectors of 16 numbers for compiled code. numba's own loops do not keep sums in registers.
 
-LLVM turns them into whatever the processor has. Integers have 32 bits. Floats only ever hold
-integers under 2^24, so their sums are exact, with or without fused multiplication.
+LLVM turns them into whatever the processor has. Each lane is an integer of 32 bits. It may hold a
+pair of 16-bit numbers, which many processors multiply and add in one instruction.
 """
 
 import operator
@@ -17,15 +17,20 @@ LANES = 16
 
 _intrinsic: Callable[[Any], Any] = intrinsic  # its own type has the context as an argument
 
-_INTEGERS, _FLOATS = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+# The x86 instructions that multiply and add pairs: the feature, the name and the number of lanes.
+_PAIR_INSTRUCTIONS = (
+    ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512", 16),
+    ("+avx2", "llvm.x86.avx2.pmadd.wd", 8),
+    ("+sse2", "llvm.x86.sse2.pmadd.wd", 4),
+)
 
 
 class Vector(types.Type):
-    """The numba type of 16 lanes of int32 or float32."""
+    """The numba type of 16 lanes of int32."""
 
-    def __init__(self, is_float: bool) -> None:
-        self.is_float = is_float
-        super().__init__(f"Vector({'float' if is_float else 'int'})")
+    def __init__(self) -> None:
+        super().__init__("Vector")
 
 
 @register_model(Vector)
@@ -33,24 +38,22 @@ class _VectorModel(models.PrimitiveModel):
     """Tells numba to represent a `Vector` as an LLVM vector."""
 
     def __init__(self, manager: Any, kind: Vector) -> None:
-        """Choose the LLVM vector of floats or of integers, as `kind` says."""
-        super().__init__(manager, kind, _FLOATS if kind.is_float else _INTEGERS)
+        super().__init__(manager, kind, _INTEGERS)
 
 
-INTEGERS, FLOATS = Vector(False), Vector(True)
+VECTOR = Vector()
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> Any:
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """Emit code that repeats a number in every lane. A vector is returned unchanged.
 
-    `kind` is the numba type of `value`, and `like` is the type of vector to make.
+    `kind` is the numba type of `value`.
     """
     if isinstance(kind, Vector):
         return value
-    number = context.cast(builder, value, kind, types.float32 if like.is_float else types.int32)
-    blank = ir.Constant(_FLOATS if like.is_float else _INTEGERS, None)
+    number, blank = context.cast(builder, value, kind, types.int32), ir.Constant(_INTEGERS, None)
     first = builder.insert_element(blank, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(_INTEGERS, None))
+    return builder.shuffle_vector(first, blank, blank)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
@@ -81,7 +84,7 @@ def load(_: Any, array: Any, place: Any) -> Any:
         lanes = builder.load(address, align=2, typ=kind)
         return builder.sext(lanes, _INTEGERS) if array.dtype == types.int16 else lanes
 
-    return Vector(array.dtype == types.float32)(array, place), build
+    return VECTOR(array, place), build
 
 
 @_intrinsic
@@ -91,62 +94,92 @@ def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         """Emit the write of 16 elements, narrowing them for an int16 array."""
         address, kind = _address(context, builder, signature, values)
-        lanes = _spread(context, builder, values[2], vector, Vector(array.dtype == types.float32))
+        lanes = _spread(context, builder, values[2], vector)
         narrow = array.dtype == types.int16
         builder.store(builder.trunc(lanes, kind) if narrow else lanes, address, align=2)
 
     return types.void(array, place, vector), build
 
 
-def _lanewise(emit: Callable[..., Any], result: Vector | None = None) -> Any:
+def _lanewise(emit: Callable[[Any, Any, Any, Any], Any]) -> Any:
     """Make an intrinsic of two vectors, of which either may be a number, from an LLVM emitter.
 
-    `result` is the type that it returns. With None, that is the type of its vector argument.
+    The emitter takes numba's context, the builder and the two operands.
     """
 
     @_intrinsic
     def function(_: Any, a: Any, b: Any) -> Any:
         """The numba signature and code generator for operands of the types `a` and `b`."""
-        like = a if isinstance(a, Vector) else b if isinstance(b, Vector) else result or INTEGERS
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             """Emit the operation, after spreading any plain number over the lanes."""
             pairs = zip(values, signature.args, strict=True)
-            return emit(builder, *(_spread(context, builder, v, kind, like) for v, kind in pairs))
+            return emit(context, builder, *(_spread(context, builder, *pair) for pair in pairs))
 
-        return (result or like)(a, b), build
+        return VECTOR(a, b), build
 
     return function
 
 
 def _chooser(comparison: str) -> Any:
     """Make an intrinsic that picks in each lane the lesser (`<`) or greater (`>`) argument."""
-
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        """Emit code that picks `a` in the lanes where the comparison holds, and else `b`."""
-        compare = builder.fcmp_ordered if a.type == _FLOATS else builder.icmp_signed
-        return builder.select(compare(comparison, a, b), a, b)
-
-    return _lanewise(emit)
+    return _lanewise(
+        lambda _, builder, a, b: builder.select(builder.icmp_signed(comparison, a, b), a, b)
+    )
 
 
-def _quotient(builder: Any, a: Any, b: Any) -> Any:
+def _quotient(_: Any, builder: Any, a: Any, b: Any) -> Any:
     """Emit 64 * a / b for each lane, cut towards zero."""
     wide = ir.VectorType(ir.DoubleType(), LANES)
     scaled = builder.fmul(builder.sitofp(a, wide), ir.Constant(wide, [64.0] * LANES))
     return builder.fptosi(builder.fdiv(scaled, builder.sitofp(b, wide)), _INTEGERS)
 
 
+def _filled(number: int) -> Any:
+    return ir.Constant(_INTEGERS, [number] * LANES)
+
+
+def _pair(_: Any, builder: Any, low: Any, high: Any) -> Any:
+    """Emit code that puts two signed 16-bit numbers into each lane."""
+    return builder.or_(builder.and_(low, _filled(0xFFFF)), builder.shl(high, _filled(16)))
+
+
+def _dot(context: Any, builder: Any, a: Any, b: Any) -> Any:
+    """Emit for each lane the product of the low halves of two pairs, plus that of the high ones."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    for feature, name, count in _PAIR_INSTRUCTIONS:
+        if feature in features:
+            return _dot_by_instruction(builder, name, count, a, b)
+    shift = _filled(16)
+    lows = (builder.ashr(builder.shl(each, shift), shift) for each in (a, b))
+    highs = (builder.ashr(each, shift) for each in (a, b))
+    return builder.add(builder.mul(*lows), builder.mul(*highs))
+
+
+def _dot_by_instruction(builder: Any, name: str, count: int, a: Any, b: Any) -> Any:
+    """Emit `_dot` as calls of the LLVM intrinsic `name`, which takes `count` lanes at a time."""
+
+    def picked(first: Any, second: Any, start: int, length: int) -> Any:
+        """Emit a run of lanes from two vectors that are laid end to end."""
+        places = ir.VectorType(ir.IntType(32), length)(list(range(start, start + length)))
+        return builder.shuffle_vector(first, second, places)
+
+    halves = ir.VectorType(ir.IntType(16), 2 * count)
+    kind = ir.FunctionType(ir.VectorType(ir.IntType(32), count), [halves, halves])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    parts = [
+        builder.call(function, [builder.bitcast(picked(x, x, at, count), halves) for x in (a, b)])
+        for at in range(0, LANES, count)
+    ]
+    while len(parts) > 1:
+        count *= 2
+        parts = [picked(x, y, 0, count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def _arithmetic(name: str) -> Any:
     """Make an intrinsic that applies the LLVM instruction `name` to each lane."""
-
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        """Emit the instruction on two vectors, in its float form if they hold floats."""
-        if a.type == _FLOATS:
-            return getattr(builder, f"f{name}")(a, b, flags=("contract",))
-        return getattr(builder, name)(a, b)
-
-    return _lanewise(emit)
+    return _lanewise(lambda _, builder, a, b: getattr(builder, name)(a, b))
 
 
 def _operator(symbol: Any, function: Any) -> None:
@@ -174,19 +207,15 @@ for _name, _symbol in {
 least, most = _chooser("<"), _chooser(">")
 ratio = _lanewise(_quotient)  # 64 * a / b, cut towards zero; doubles get that exactly
 spread = _arithmetic("add")  # spread(n, 0) has n in every lane
+pair, dot = _lanewise(_pair), _lanewise(_dot)
 
 
-def _conversion(emit: Callable[[Any, Any], Any], result: Vector) -> Any:
-    """Make an intrinsic that converts one vector to the type `result`."""
+@_intrinsic
+def float_bits(_: Any, vector: Any) -> Any:
+    """The bits of each lane's number as a float32."""
 
-    @_intrinsic
-    def function(_: Any, vector: Any) -> Any:
-        """The numba signature and code generator of the conversion."""
-        return result(vector), lambda context, builder, signature, values: emit(builder, values[0])
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats = builder.sitofp(values[0], ir.VectorType(ir.FloatType(), LANES))
+        return builder.bitcast(floats, _INTEGERS)
 
-    return function
-
-
-as_floats = _conversion(lambda builder, v: builder.sitofp(v, _FLOATS), FLOATS)
-as_integers = _conversion(lambda builder, v: builder.fptosi(v, _INTEGERS), INTEGERS)
-float_bits = _conversion(lambda b, v: b.bitcast(b.sitofp(v, _FLOATS), _INTEGERS), INTEGERS)
+    return VECTOR(vector), build
