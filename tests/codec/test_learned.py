@@ -16,7 +16,7 @@ from PIL import Image
 
 from albumzip.archive.decoder import Decoder
 from albumzip.codec import exact
-from albumzip.codec.learned import bands, blob, pixels, weights
+from albumzip.codec.learned import bands, blob, pixels, training, weights
 from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.errors import DamageError, UnsuitableError
 from albumzip.packer.routes.table import code_file
@@ -162,3 +162,16 @@ def test_a_processor_without_wide_vectors_decodes_the_same(tmp_path):
         "NUMBA_BOUNDSCHECK": "1",
     }
     assert subprocess.run([sys.executable, "-c", code], env={**os.environ, **plain}).returncode == 0
+
+
+@pytest.mark.parametrize("subsampling", [0, 1, 2])
+def test_aligning_only_the_sampled_strips_gives_the_same_samples(monkeypatch, subsampling):
+    monkeypatch.setattr("albumzip.codec.learned.coder._SAMPLE_PIXELS", 10_000)
+    scene = np.vstack([SCENE[:, :120]] * 5)
+    parent = pixels.of_jpeg(photos.jpeg(scene, quality=97))
+    coder = LearnedCoder(photos.jpeg(scene[3:, 2:], subsampling=subsampling))
+    fit = coder.study(parent, np.eye(3))
+    assert fit.alignment and len(coder._strips) > 1
+    whole = training.training_samples_of(coder.model(fit, parent), coder._strips, 20_000)
+    for ours, theirs in zip(coder.training_samples(fit, parent, 20_000), whole, strict=True):
+        assert np.array_equal(ours.inputs, theirs.inputs)

@@ -6,6 +6,7 @@ import numpy as np
 
 from albumzip.codec.align.alignment import Alignment
 from albumzip.codec.align.estimate import candidates
+from albumzip.codec.align.warp import warp_planes
 from albumzip.codec.learned import bands, blob, means, pixels, training, weights
 from albumzip.codec.learned.bands import Model
 from albumzip.codec.learned.blob import AroundScan
@@ -57,6 +58,7 @@ class LearnedCoder:
         blank = np.zeros((len(spectrum.factors), 128, TERMS), np.int32)
         self._model = Model(spectrum, weights.starting(), blank, bands.ends_of(spectrum))
         self._aligned: tuple[bytes, list[Array]] | None = None
+        self._aligned_strips: tuple[bytes, list[Array]] | None = None
         rows = spectrum.units[0]
         tall = max(rows * _SAMPLE_PIXELS // (layout.frame.pixels * _STRIPS), 6)
         tops = [(2 * n + 1) * rows // (2 * _STRIPS) - tall // 2 for n in range(_STRIPS)]
@@ -78,7 +80,7 @@ class LearnedCoder:
         if not options:
             return alone
         alignment = replace(options[-1], softness=0)  # the means weigh each frequency themselves
-        model = self.model(Fit(alone.means, alignment), parent)
+        model = self._model_of_strips(Fit(alone.means, alignment), parent)
         aligned_fit = Fit(means.fit(model, self._strips), alignment)
         with_parent, without = (self._bits(fit, parent) for fit in (aligned_fit, alone))
         overhead = len(alignment.to_bytes()) / 2 / len(self._image)
@@ -89,7 +91,7 @@ class LearnedCoder:
 
         `parent` is not yet aligned, and is needed only if the fit has an alignment.
         """
-        return training.training_samples_of(self.model(fit, parent), self._strips, count)
+        return training.training_samples_of(self._model_of_strips(fit, parent), self._strips, count)
 
     def code(
         self, fit: Fit, parent: Pixels | None = None, changes: bytes = b"", threads: int = 1
@@ -132,6 +134,21 @@ class LearnedCoder:
         planes = fit.alignment and self._reference(self.spectrum, _planes(parent), fit.alignment)
         return replace(self._model, means=fit.means, parent=planes or None)
 
+    def _model_of_strips(self, fit: Fit, parent: Pixels | None) -> Model:
+        """Like `model`, but the parent may be aligned only on the strips that are sampled.
+
+        The latest result is cached as in `_reference`.
+        """
+        if not fit.alignment or len(self._strips) == 1:
+            return self.model(fit, parent)
+        stored = fit.alignment.to_bytes()
+        if not self._aligned_strips or self._aligned_strips[0] != stored:
+            planes = _aligned_on(
+                self._strips, self.spectrum, _planes(parent), Alignment.parse(stored)
+            )
+            self._aligned_strips = stored, planes
+        return replace(self._model, means=fit.means, parent=self._aligned_strips[1])
+
     def _reference(self, spectrum: Spectrum, parent: Planes, alignment: Alignment) -> list[Array]:
         """Align the parent to this image, giving a plane of samples for each component.
 
@@ -147,6 +164,25 @@ class LearnedCoder:
         """The bits that a sample of the coefficients takes with this fit, to compare fits by."""
         training_samples = self.training_samples(fit, parent, _JUDGED)
         return sum(map(training.bits, weights.starting(), training_samples))
+
+
+def _aligned_on(
+    strips: list[range], spectrum: Spectrum, parent: Planes, alignment: Alignment
+) -> list[Array]:
+    """The planes of `blob.reference` on these ranges of MCU rows. Other rows may be black."""
+    (rows, columns), tall = spectrum.components[0].shape[:2], 8 * spectrum.largest[1]
+    size, chroma = (8 * columns, 8 * rows), pixels.chroma_of(spectrum)
+    assert chroma
+    stripes = [
+        range(strip.start * tall // 16 * 16, min(-(-strip.stop * tall // 16) * 16, size[1]))
+        for strip in strips
+    ]
+    planes, luma_rows = [], np.concatenate(stripes)
+    for part in warp_planes(parent, alignment, size, chroma, stripes):
+        down = len(luma_rows) // len(part)
+        planes.append(np.zeros((size[1] // down, part.shape[1]), np.uint8))
+        planes[-1][luma_rows[::down] // down] = part
+    return planes
 
 
 def _planes(parent: Pixels | None) -> Planes:
