@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Mapping
 
-import networkx as nx
-
 Parents = dict[int, int | None]
 
 MAX_WAITING = 5  # parents that a decoder must hold at once; every HEVC level has room for five
@@ -21,6 +19,10 @@ def cheapest_forest(
     The paper joins a virtual root to all mirrors, and charges that only for the mirror in
     use. An arborescence spans every node, so here `root_cost` is on the arc that leaves it.
     """
+    if not arcs:
+        return dict.fromkeys(loops)
+    import networkx as nx  # slow to load
+
     graph = nx.DiGraph()
     for photo, cost in loops.items():
         mirror = -2 - photo
