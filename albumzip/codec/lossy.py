@@ -14,13 +14,15 @@ from albumzip.codec.original import JpegOriginal, Restored
 from albumzip.codec.probing import EncoderSetup, ProbingCoder, size_of
 from albumzip.codec.stored import Blob
 from albumzip.errors import UnsuitableError
-from albumzip.photo.jpeg.dct.writer import coded_size
+from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline
 from albumzip.photo.planes import Planes
 from albumzip.quality.mosaic import Mosaic
 from albumzip.quality.search import Trial, allowed, size_at
 from albumzip.settings import Settings
 
 _P_OVERHEAD = 200  # bytes of the records that a parent and an alignment add
+_CAUTION = 0.8  # JPEG XL does a few percent better on a photo than on its mosaic
+_TELLING_BYTES = 30_000  # of a mosaic in JPEG XL; in a smaller one, the tables weigh too much
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,20 @@ class PhotoCoder:
         assert isinstance(sample, JpegOriginal)
         growth = self.original.coded_bytes / coded_size(sample.spectrum)
         return Intra(setup, growth * size_of(setup.probes, coder.mosaic_aim), coder.goal.aim)
+
+    def exact_at_least(self) -> float:
+        """A cautious estimate of the bytes that JPEG XL takes for the image, from its mosaic.
+
+        It is 0 if the mosaic is too small to tell. The photo must be large enough to probe.
+        """
+        sample = self.coder.sample
+        assert self.coder.mosaic and isinstance(sample, JpegOriginal)
+        try:
+            size = exact.jpeg_size(write_baseline(sample.spectrum))
+        except UnsuitableError:
+            return 0
+        growth = self.original.coded_bytes / coded_size(sample.spectrum)
+        return _CAUTION * growth * size if size >= _TELLING_BYTES else 0
 
     def on_mosaic(self) -> Evidence:
         """HEVC's result on the photo's mosaic, from the probe nearest to the aim.

@@ -3,10 +3,12 @@ import sys
 
 import pytest
 
-from albumzip.codec import lossy
+from albumzip.codec import jpegxl, lossy
 from albumzip.errors import UnsuitableError
+from albumzip.packer.routes.job import Job, TooLittleGainError
 from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg import segments
+from albumzip.photo.parsed import Parsed
 from albumzip.settings import Settings, Strategy
 from tests import photos
 
@@ -56,3 +58,20 @@ for data in (b"text", sys.stdin.buffer.read()):
     print(*{"numpy", "numba", "av", "cv2", "PIL"} & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", code], input=PHOTO) == b"\nnumpy\n"
+
+
+def test_the_exact_size_of_an_image_is_measured_once(monkeypatch):
+    data, calls, real = photos.jpeg(photos.scene(400, 300)), [], jpegxl.transcoded
+    job, size = Job(Parsed.of(data), Settings()), len(real(data))
+    monkeypatch.setattr(jpegxl, "transcoded", lambda jpeg: calls.append(1) or real(jpeg))
+    job.require_gain(0.8 * size, counts_metadata=False)
+    job.require_gain(0.8 * size)
+    with pytest.raises(TooLittleGainError):
+        job.require_gain(0.9 * size, counts_metadata=False)
+    assert len(calls) == 1
+
+
+def test_an_estimate_of_the_exact_size_never_passes_a_lossy_coding_that_zstd_matches():
+    data = photos.jpeg(photos.scene(400, 300))
+    with pytest.raises(TooLittleGainError):
+        Job(Parsed.of(data), Settings(), exact_at_least=9 * len(data)).require_gain(0.9 * len(data))

@@ -25,6 +25,7 @@ from albumzip.photo.planes import Planes
 from albumzip.quality.search import Trial
 
 _SURE_SHARE = 0.6  # a P picture with this share of the I picture is smaller than any JPEG
+_CLOSE_SHARE = 0.35  # of the original image; above it, the gain over an exact coding needs a look
 
 
 def code(job: Job) -> Outcome:
@@ -42,6 +43,8 @@ def code(job: Job) -> Outcome:
     parent = _Parent(job, coder, job.candidate) if job.candidate else None
     prediction, expected = None, coder.expected
     if expected:
+        if expected.size > _CLOSE_SHARE * job.file.image_size:
+            job.exact_at_least = coder.exact_at_least()
         prediction = parent.prediction(expected) if parent else None
         share = min(prediction.share, 1) if prediction else 1
         if share > _SURE_SHARE:

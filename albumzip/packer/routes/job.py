@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _BELOW_JPEG_XL = 0.97  # of JPEG XL's size; the learned coder does at least this well
 _EXACT_AT_BEST = 0.45  # of zstd's size; under it, the exact size need not be measured
+_EXACT_USUALLY = 0.7  # of zstd's size; `Job.exact_at_least` is not trusted above it
 _MOSTLY_IMAGE = 0.8  # of a file's bytes
 
 
@@ -77,6 +78,7 @@ class Job:
     candidate: ParentCandidate | None = None  # to try as the parent of a picture
     refusals: list[UnsuitableError] = field(default_factory=list)
     intra: "Intra | None" = None
+    exact_at_least: float = 0  # bytes that the image takes exactly, by a cautious estimate
     _exact: Loaded | None = None
     _exact_image_size: int | None = None
 
@@ -113,7 +115,8 @@ class Job:
         """
         file, least = self.file, size / LOSSY_SHARE
         data = file.data if counts_metadata else image_only(file.data, file.layout)
-        if least <= _EXACT_AT_BEST * exact.quick_size(data):
+        quick = exact.quick_size(data)  # it sees long repeats, which an estimate may miss
+        if least <= max(_EXACT_AT_BEST * quick, min(self.exact_at_least, _EXACT_USUALLY * quick)):
             return
         # Metadata only adds to the exact size, so the image alone often settles the matter.
         asks_image = not counts_metadata or self._exact_image_size or _is_mostly_image(file)
