@@ -9,7 +9,7 @@ from albumzip.codec.align import copies
 from albumzip.codec.align.alignment import KNOTS, MESH_UNIT, NEUTRAL_TONES, Alignment
 from albumzip.codec.align.copies import Size
 from albumzip.codec.align.scale import scaled
-from albumzip.codec.align.warp import stripes_of, warp_planes
+from albumzip.codec.align.warp import warp, warp_planes
 from albumzip.photo.planes import Array, Planes, scaling, toned_like
 
 _FLOW_PIXELS = 700_000  # optical flow runs on a copy of about this size
@@ -18,9 +18,6 @@ _MESH_GAIN = 0.93  # a mesh is worth a probe if it cuts the error to this share
 _STILL = 0.2  # pixels; resampling for less than this only blurs
 _ON_THE_GRID = 4  # pixels; this near to a shift by whole pixels, the child may be a copy
 _SOFTNESS = 5  # the parent's finest grain is noise to the child
-_CELL = 16  # pixels; tones and errors are measured as means over such squares
-_STRIPE = 64  # rows
-_JUDGED_PIXELS = 1_500_000  # alignments are compared on stripes that have at least this many
 
 
 def candidates(
@@ -48,33 +45,25 @@ def candidates(
         plain = Alignment(_fixed(matrix), NEUTRAL_TONES, 0 if downscale else _SOFTNESS)
     except ValueError:
         return []
-    stripes = _stripes(*child.size)
-    inside = stripes_of(_overlap(matrix, parent.size, child.size), stripes, _CELL)
-    wanted = [stripes_of(plane, stripes, len(child.y) // len(plane)) for plane in child.all]
+    inside = _overlap(matrix, parent.size, child.size)
     meshed = replace(plain, mesh_step=_MESH_STEP, mesh=_mesh(flow, matrix, child.size))
-    moved = list(warp_planes(parent, plain, child.size, child.chroma, stripes))
-    pairs = zip(moved, wanted, strict=True)
+    moved = warp(parent, plain, child.size, child.chroma)
+    pairs = zip(moved.all, child.all, strict=True)
     tones = np.array([_fit_curve(_cells(a, inside), _cells(b, inside)) for a, b in pairs])
 
     def error_of(alignment: Alignment) -> float:
         """The error between the child's luma and the parent's, warped by this alignment."""
-        luma = next(warp_planes(parent, alignment, child.size, child.chroma, stripes))
-        return _error(luma, wanted[0], inside)
+        return _error(
+            next(warp_planes(parent, alignment, child.size, child.chroma)), child.y, inside
+        )
 
-    found, error = [plain], _error(moved[0], wanted[0], inside)
+    found, error = [plain], _error(moved.y, child.y, inside)
     sharp = None if exact is None else Alignment(_fixed(exact), NEUTRAL_TONES)
     if sharp and error_of(sharp) <= error:  # a copy shares even its grain with the parent
         found = [sharp]
     elif error_of(meshed) < _MESH_GAIN * error:
         found.append(meshed)
     return [replace(each, tones=tones, scaling=downscale) for each in found]
-
-
-def _stripes(width: int, height: int) -> list[range]:
-    """Evenly spread ranges of rows that stand for a large picture. A small one has none."""
-    every = min(width * height // _JUDGED_PIXELS, height // (8 * _STRIPE))
-    tops = range(every // 2 * _STRIPE, height - _STRIPE + 1, every * _STRIPE) if every > 1 else []
-    return [range(top, top + _STRIPE) for top in tops]
 
 
 def _fixed(matrix: Array) -> Array:
@@ -155,7 +144,7 @@ def _overlap(matrix: Array, parent: tuple[int, int], child: tuple[int, int]) -> 
     `matrix` maps child to parent, and `parent` and `child` are their sizes. A cell's middle
     decides.
     """
-    cells = _grid(child[0] // _CELL, child[1] // _CELL) * _CELL + _CELL // 2
+    cells = _grid(child[0] // 16, child[1] // 16) * 16 + 8
     places = cv2.perspectiveTransform(cells, matrix)
     return np.asarray(((places >= 0) & (places < parent)).all(axis=2))
 
