@@ -13,6 +13,7 @@ from albumzip.photo.capture import clock, files, names, takeout, xmp
 from albumzip.photo.kinds import has_media_name, kind_of, starts_like_media, suffix_of
 from albumzip.system import READ_FLAGS
 
+_ENDINGS = ".json", ".xmp"  # of sidecars
 _LONGEST_SIDECAR = 4 << 20
 _SOUND_BRANDS = b"ftypM4A ", b"ftypM4B ", b"ftypM4P "
 
@@ -41,22 +42,15 @@ class Dating:
 
     def outside_time(self, found: Found) -> int | None:
         """The time in an XMP sidecar, or else in Google Takeout's, or else in the file's name."""
-        if not found.is_file or suffix_of(found.path) in ("json", "xmp"):
+        if not found.is_file or found.path.lower().endswith(_ENDINGS):
             return None
-        time = next((each for each in self._outside_times(found) if each is not None), None)
+        folder, name = os.path.split(found.location)
+        time = None
+        if sidecars := self._sidecars_in(folder):
+            time = next((t for t in sidecars.times(folder, name) if t is not None), None)
+        time = names.time_of(name) if time is None else time
         # Asked last, because it opens a file whose name does not tell.
         return time if time is not None and _is_media(found) else None
-
-    def _outside_times(self, found: Found) -> Iterator[int | None]:
-        folder, name = os.path.split(found.location)
-        sidecars = self._sidecars_in(folder)
-        for start in (name, os.path.splitext(name)[0]) if sidecars.xmp else ():
-            if sidecar := sidecars.xmp.get(takeout.folded(f"{start}.xmp")):
-                packet = _read(folder, sidecar)
-                yield clock.first(xmp.taken(packet), xmp.created(packet))
-        for sidecar, title_start in sidecars.json.of(name, kind_of(name) == "video"):
-            yield takeout.time_of(_read(folder, sidecar), title_start)
-        yield names.time_of(name)
 
 
 @dataclass(frozen=True)
@@ -67,14 +61,26 @@ class _Sidecars:
     json: takeout.Sidecars
 
     @classmethod
-    def of(cls, folder: str) -> "_Sidecars":
+    def of(cls, folder: str) -> "_Sidecars | None":
+        """The sidecars in a folder, or None if it has none."""
         listed = []
         with suppress(OSError):
-            listed = os.listdir(folder or os.curdir)
+            listed = [n for n in os.listdir(folder or os.curdir) if n.lower().endswith(_ENDINGS)]
+        if not listed:
+            return None
         return cls(
             {takeout.folded(name): name for name in sorted(listed) if suffix_of(name) == "xmp"},
             takeout.Sidecars(name for name in listed if suffix_of(name) == "json"),
         )
+
+    def times(self, folder: str, name: str) -> Iterator[int | None]:
+        """The time in each sidecar that may belong to the file of this name, the best first."""
+        for start in (name, os.path.splitext(name)[0]) if self.xmp else ():
+            if sidecar := self.xmp.get(takeout.folded(f"{start}.xmp")):
+                packet = _read(folder, sidecar)
+                yield clock.first(xmp.taken(packet), xmp.created(packet))
+        for sidecar, title_start in self.json.of(name, kind_of(name) == "video"):
+            yield takeout.time_of(_read(folder, sidecar), title_start)
 
 
 def _is_media(found: Found) -> bool:

@@ -33,9 +33,9 @@ _NOTE = re.compile(
 
 def is_note(found: Found) -> bool:
     """Whether a file is a note as albumzip wrote it. One that a user has added to is theirs."""
-    name = found.path.rpartition("/")[2]
-    if not found.is_file or not name.endswith((".txt", ".tmp")):
+    if not found.path.endswith((".txt", ".tmp")) or not found.is_file:
         return False
+    name = found.path.rpartition("/")[2]
     return name == _UNFINISHED or (unnumbered(name) == NAME and bool(_commands(found.location)))
 
 

@@ -88,9 +88,9 @@ def scan(
         except OSError as error:
             report.failures.append(Problem(prefix.rstrip("/") or str(source), cause(error)))
             continue
-        below = []
+        below, start = [], os.path.join(folder, "")
         for name in names:
-            path, location = prefix + name, os.path.join(folder, name)
+            path, location = prefix + name, start + name
             try:
                 status = os.lstat(location)
                 link = os.readlink(location) if stat.S_ISLNK(status.st_mode) else None

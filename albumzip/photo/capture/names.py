@@ -32,6 +32,8 @@ def time_of(name: str) -> int | None:
     """
     if match := _MILLISECONDS.match(name):
         return clock.of_counter(int(match[1]))
+    if "20" not in name and "19" not in name:  # most names hold no year, and this test is quick
+        return None
     for match in _DATE.finditer(_RANDOM.sub("#", name)):
         year, month, day = int(match["year"]), int(match["month"]), int(match["day"])
         start = clock.of_fields(year, month, day)
