@@ -19,10 +19,12 @@ from albumzip.photo.parsed import Parsed
 from albumzip.photo.planes import Array, Planes
 from albumzip.quality.metrics import graded, lower
 from albumzip.quality.mosaic import Mosaic
+from albumzip.quality.search import grade_of
 from albumzip.quality.ssimulacra2 import Score
 from albumzip.settings import Floor
 
 _MOST_FITS = 6
+_NEAR_MISS = 0.25  # points under the floor that finer tables may make up for
 
 
 @dataclass(frozen=True)
@@ -102,25 +104,31 @@ class JpegOriginal(Original):
     def restore(self, planes: Planes) -> Restored:
         """Make and score the JPEG image that extraction would write for these decoded planes.
 
-        Raises UnsuitableError if no such image fits the size limit.
+        If it just misses the floor, finer tables are tried, which is far quicker than coding the
+        picture again. Raises UnsuitableError if no image fits the size limit.
         """
-        choice, image = self._fitted(restore.transformed(planes, self.form))
-        score = lowest = self.graded(source.read_written(image))
+        choice, image = self._fitted(planes)
+        score = self.graded(source.read_written(image))
+        if self.limit and 0 < self.floor.grade - grade_of(score) < _NEAR_MISS:
+            with suppress(UnsuitableError):
+                choice, image = self._fitted(planes, is_lavish=True)
+                score = self.graded(source.read_written(image))
+        lowest = score
         if choice.beats_picture:
             lowest = lower(score, self.graded(render.to_rgb(planes, self.form)))
         return Restored(image, choice.steps, score, lowest)
 
-    def _fitted(self, eighths: Spectrum) -> tuple[ChosenTables, bytes]:
+    def _fitted(self, planes: Planes, is_lavish: bool = False) -> tuple[ChosenTables, bytes]:
         """The finest quantization tables found that fit the size limit, and their JPEG image.
 
-        `eighths` has the decoded picture's unquantized coefficients. Raises UnsuitableError if no
-        tables fit.
+        `is_lavish` is as in `TableChooser.within`. Raises UnsuitableError if no tables fit.
         """
+        eighths = restore.transformed(planes, self.form)
         chooser, share = TableChooser(eighths, self.spectrum, self.floor.grade), self.share
         best: tuple[ChosenTables, bytes] | None = None
         choice: ChosenTables | None = None
         for count in range(_MOST_FITS):
-            before, choice = choice, chooser.within(share)
+            before, choice = choice, chooser.within(share, is_lavish)
             if before != choice:
                 image = restore.image_of(eighths, choice.steps, self.form.progressive)
             room = (self.limit or len(image)) / len(image)

@@ -31,6 +31,7 @@ class _Budget:
     tries: int = 2
     fine_gain: float = 0.025  # the share of bytes that the slow 8x8 blocks must save
     pilot: bool = False  # whether a quick encode of the whole photo corrects the probes
+    hopeless: float = 0.95  # a parent is not aligned if it would leave this share of the bits
     promising: float = 0.97  # a P picture is coded if its probe is under this share of the I probe
     sure: float = 0.93  # under this share, the I picture is not coded at all
     # Up to this floor, aligned pictures get rate-distortion optimized quantization. It saves
@@ -45,6 +46,7 @@ _BUDGETS = {
         spare=0,
         tries=1,
         fine_gain=1,
+        hopeless=0.9,
         promising=0.85,
         sure=0.85,
         thorough_up_to=0,
@@ -56,20 +58,21 @@ _BUDGETS = {
         spare=0,
         tries=5,
         pilot=True,
+        hopeless=math.inf,
         promising=1.02,
         sure=0,
         thorough_up_to=100,
     ),
 }
-_COARSE = {"min-cu-size": 16, "tu-intra-depth": 3}
+_COARSE = {"min-cu-size": 16, "tu-intra-depth": 3, "rd": 2}
 _QUICK = {"min-cu-size": 16, "rd": 2, "psy-rd": 0, "subme": 1}
-_THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
+_THOROUGH = {"rd": 3, "psy-rd": 1, "rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
 _QUICK_FROM = 2_500_000  # smaller photos are downscaled ones, too dense for large blocks
 _MOSAIC_LOSS = 0.945  # a mosaic's usual distance from 100, as a share of its photo's
 _REGION_SPREAD = 1.7  # a region of a mosaic mixes tiles, so its photo's worst is this much worse
 _FINE_LEAD = 0.45  # with 8x8 blocks, the quantizer is this much higher for the same score
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
-_ALIGNED_P_LEAD = 1.0  # _P_LEAD for the settings of an aligned picture
+_ALIGNED_P_LEAD = 1.6  # _P_LEAD for the settings of an aligned picture
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,10 @@ from albumzip.photo.planes import Array
 
 _FEWEST, _MOST = 800, 3000  # sampled blocks of each component
 _STEPS = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 64, 255])
-_PRICES = 0.03 * 1.05 ** np.arange(320)  # of a bit; the lowest costs well under a point of score
+# The prices of a bit. Those under the usual lowest gain about a tenth of a point of score, and make
+# the JPEG up to a quarter larger.
+_USUAL_LOWEST = 40
+_PRICES = 0.03 * 1.05 ** np.arange(-_USUAL_LOWEST, 320)
 _RADIUS = np.hypot(*np.mgrid[:8, :8]).ravel()[ZIGZAG]
 _BITS = np.concatenate([[0], 4.2 + 1.6 * np.log2(np.arange(1, 4096))]).astype(np.float32)
 
@@ -56,13 +59,15 @@ class TableChooser:
         self._picture_error = sum(table.picture_error for table in tables)
         self._original_bits = max(sum(table.original_bits for table in tables), 1)
 
-    def within(self, share: float) -> ChosenTables:
+    def within(self, share: float, is_lavish: bool = False) -> ChosenTables:
         """The finest tables that take at most this share of the original's bits.
 
-        If none are that small, the result is the coarsest.
+        If none are that small, the result is the coarsest. Tables that spend many more bits on
+        hardly less error are only chosen if `is_lavish`.
         """
         shares = self._bits.sum(axis=1) / self._original_bits
-        best = min(int((shares > share).sum()), len(shares) - 1)
+        finest = 0 if is_lavish else _USUAL_LOWEST
+        best = min(max(int((shares > share).sum()), finest), len(shares) - 1)
         steps = np.resize(self._steps[best], 128).astype(np.uint8).tobytes()
         beats_picture = self._errors[best].sum() < self._picture_error
         return ChosenTables(steps, float(shares[best]), bool(beats_picture))

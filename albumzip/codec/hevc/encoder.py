@@ -54,15 +54,15 @@ _TUNED: X265Options = {
     "qg-size": 32,
     "cbqpoffs": -4,
     "crqpoffs": -4,
-    "deblock": "-2,-2",
+    "deblock": "-3,-3",
     "rdoq-level": 0,
-    "rd": 3,
-    "psy-rd": 1,
+    "rd": 2,
+    "psy-rd": 0,
     "fast-intra": 0,
     "subme": 3,
     "merange": 92,
 }
-_INTRA: X265Options = {"rd": 2, "psy-rd": 0}  # quicker, and no larger
+_INTRA: X265Options = {"rd": 1}  # quicker, and no larger
 # Memory lets few pictures of more pixels be coded at once, so each of them needs the pool. The
 # size alone decides, so that the result does not depend on the number of threads.
 _POOLED_PIXELS = 64_000_000

@@ -10,8 +10,8 @@ import numpy as np
 
 # Steps as powers of two, at distances from DC where 1 is the highest frequency on one axis.
 _FREQUENCIES = (0, 0.125, 0.25, 0.5, 0.8, 1.25)
-_LUMA = (-1.0, -1.05, -0.35, 0.3, 0.6, 1.3)
-_CHROMA = (-1.1, -0.4, 0.2, 1.2, 1.5, 1.8)
+_LUMA = (-1.0, -1.05, -0.35, 0.35, 0.8, 1.5)
+_CHROMA = (-0.7, -0.4, 0.2, 1.2, 1.5, 1.8)
 
 
 @cache

@@ -99,6 +99,8 @@ class _Parent:
         original, pixels, guess = self._coder.original, self._pixels, self._candidate.homography
         alignments: list[Alignment | None] = [None]
         if guess is not None:
+            if not self._coder.may_gain_from(rival, pixels.planes, guess):
+                return None
             sizes = pixels.size, (original.form.width, original.form.height)
             alignments = list(candidates(pixels.planes, original.planes, guess, sizes))
         return self._coder.prediction(rival, pixels.planes, alignments)
