@@ -29,7 +29,7 @@ class _Budget:
     slack: float = 0.8  # twice the points above the floor that the first encode aims at
     spare: float = 0.5  # points beyond the slack that are not worth another encode
     tries: int = 2
-    fine_gain: float = 0.025  # the share of bytes that the slow 8x8 blocks must save
+    fine_gain: float = 0.045  # the share of bytes that the slow 8x8 blocks must save
     pilot: bool = False  # whether a quick encode of the whole photo corrects the probes
     hopeless: float = 0.95  # a parent is not aligned if it would leave this share of the bits
     promising: float = 0.97  # a P picture is coded if its probe is under this share of the I probe
@@ -64,15 +64,18 @@ _BUDGETS = {
         thorough_up_to=100,
     ),
 }
-_COARSE = {"min-cu-size": 16, "tu-intra-depth": 3, "rd": 2}
+_COARSE = {"min-cu-size": 16}
+_COARSE_DOWNSCALED = {"min-cu-size": 16, "tu-intra-depth": 3}
 _QUICK = {"min-cu-size": 16, "rd": 2, "psy-rd": 0, "subme": 1}
-_THOROUGH = {"rd": 3, "psy-rd": 1, "rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
-_QUICK_FROM = 2_500_000  # smaller photos are downscaled ones, too dense for large blocks
+_THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
+_FULL_SIZE_FROM = (
+    2_500_000  # pixels; smaller photos are downscaled ones, too dense for large blocks
+)
 _MOSAIC_LOSS = 0.945  # a mosaic's usual distance from 100, as a share of its photo's
 _REGION_SPREAD = 1.7  # a region of a mosaic mixes tiles, so its photo's worst is this much worse
-_FINE_LEAD = 0.45  # with 8x8 blocks, the quantizer is this much higher for the same score
+_FINE_LEAD = 0.9  # with 8x8 blocks, the quantizer is this much higher for the same score
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
-_ALIGNED_P_LEAD = 1.6  # _P_LEAD for the settings of an aligned picture
+_ALIGNED_P_LEAD = 1.0  # _P_LEAD for the settings of an aligned picture
 
 
 @dataclass(frozen=True)
@@ -115,12 +118,18 @@ class ProbingCoder:
             original.planes.y[: original.form.height, : original.form.width], budget.sample
         )
         self.sample = original.sample(self.mosaic) if self.mosaic else original
-        self._fine = self._first = Encoder(threads=original.threads)
+        is_full_size = original.planes.y.size >= _FULL_SIZE_FROM
+        self._fine = self._first = Encoder(threads=original.threads, is_full_size=is_full_size)
         # The pictures of a plain tree share one SPS, so nothing but their size may choose it.
-        is_plain = settings.strategy in (Strategy.TREE, Strategy.CHRONOLOGICAL)
-        if settings.effort == Effort.FAST and original.planes.y.size >= _QUICK_FROM:
+        may_choose = self.mosaic and settings.strategy not in (
+            Strategy.TREE,
+            Strategy.CHRONOLOGICAL,
+        )
+        if settings.effort == Effort.FAST and is_full_size:
             self._fine = self._first = replace(self._fine, changes=_QUICK)
-        elif self.mosaic and not is_plain and settings.effort != Effort.BEST:
+        elif settings.effort == Effort.FAST and may_choose:
+            self._first = replace(self._fine, changes=_COARSE_DOWNSCALED)
+        elif settings.effort == Effort.DEFAULT and may_choose and is_full_size:
             self._first = replace(self._fine, changes=_COARSE)
 
     def setups(self) -> Iterator[EncoderSetup]:

@@ -54,15 +54,16 @@ _TUNED: X265Options = {
     "qg-size": 32,
     "cbqpoffs": -4,
     "crqpoffs": -4,
-    "deblock": "-3,-3",
+    "deblock": "-2,-2",
     "rdoq-level": 0,
-    "rd": 2,
-    "psy-rd": 0,
+    "rd": 3,
+    "psy-rd": 1,
     "fast-intra": 0,
     "subme": 3,
     "merange": 92,
 }
-_INTRA: X265Options = {"rd": 1}  # quicker, and no larger
+_INTRA: X265Options = {"rd": 1, "psy-rd": 0}  # quicker, and hardly larger
+_FULL_SIZE: X265Options = {"deblock": "-3,-3"}
 # Memory lets few pictures of more pixels be coded at once, so each of them needs the pool. The
 # size alone decides, so that the result does not depend on the number of threads.
 _POOLED_PIXELS = 64_000_000
@@ -78,6 +79,7 @@ class Encoder:
     # That quantizes alike, but makes x265 weigh bits less in its choices. It changes the SPS.
     octaves: float = 0
     threads: int = 1  # for a picture of more than _POOLED_PIXELS
+    is_full_size: bool = False  # whether to tune for a photo that was not downscaled
 
     def coded_size(self, size: tuple[int, int]) -> tuple[int, int]:
         """An image's width and height, rounded up to whole coding blocks."""
@@ -103,20 +105,21 @@ class Encoder:
             "ipratio": 1,
         }
         frames = [planes]
+        changes = {**(_FULL_SIZE if self.is_full_size else {}), **self.changes}
         if reference is None:
-            rate.update(_INTRA)
+            changes.update(_INTRA)
         else:
             frames.insert(0, reference.cropped(*planes.size))
             rate.update(qcomp=0.99, ipratio=2 ** (_REFERENCE_LEAD / 6))
         try:
             with tempfile.TemporaryDirectory() as folder:
                 lists = Path(folder, "lists")
-                lists.write_text(scaling_lists(self.octaves), "ascii")
+                lists.write_text(scaling_lists(self.octaves, self.is_full_size), "ascii")
                 # libde265 scales 32x32 chroma blocks, which only 4:4:4 has, by the wrong list.
                 largest = 16 if planes.chroma == "444" else 32
                 scaling = {"scaling-list": unicode_name(str(lists)), "max-tu-size": largest}
                 pool = {"wpp": 1, "pools": self.threads} if planes.y.size > _POOLED_PIXELS else {}
-                return _run(frames, {**_TUNED, **rate, **scaling, **pool, **self.changes})
+                return _run(frames, {**_TUNED, **rate, **scaling, **pool, **changes})
         except OSError as error:
             raise UnsuitableError(f"no temporary file for x265: {cause(error)}") from error
 
