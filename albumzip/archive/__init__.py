@@ -13,6 +13,7 @@ What is in it: `catalog` unites all manifests, with `history`, `snapshots` and `
 
 Reading: `reader` rebuilds a file. It asks `resolver` for the parents and `decoder` for the bytes,
 and a lossy JPEG passes through `photo`. `parallel` reads many files, and `ranges` parts of files.
+`heads` gives the first bytes of a JPEG without decoding its image.
 
 Compacting: `retention` decides what to keep, `rewriting` copies that into new packs, and `grace`
 says how long the old ones stay. Only `gate` deletes a pack.

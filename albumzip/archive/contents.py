@@ -93,6 +93,7 @@ class StoredMetadata(_Value, Generic[S], frozen=True):
 
     data: S
     trailer: Trailer[S] | None = None
+    digest: str | None = None  # by which `heads` checks `data` without the image or the trailer
 
 
 class Content(_Value, Generic[S, P], frozen=True, kw_only=True):
@@ -370,7 +371,8 @@ def _mapped_image(
 
 def _mapped_metadata(metadata: StoredMetadata[S], stream: Callable[[S], T]) -> StoredMetadata[T]:
     """The metadata with its stream, and its trailer's, replaced by what `stream` gives."""
-    return StoredMetadata(stream(metadata.data), _mapped_trailer(metadata.trailer, stream))
+    data = stream(metadata.data)
+    return StoredMetadata(data, _mapped_trailer(metadata.trailer, stream), metadata.digest)
 
 
 def _mapped_trailer(trailer: Trailer[S] | None, stream: Callable[[S], T]) -> Trailer[T] | None:

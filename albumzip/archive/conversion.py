@@ -45,6 +45,7 @@ def record_of(content: Listed) -> ContentRecord:
         parts=content.parts,
         lossy=content.lossy,
         metadata=metadata.data if metadata else None,
+        metadata_digest=metadata.digest if metadata else None,
         picture=content.picture.number if content.picture else None,
         note=content.reason.note if content.reason else None,
         image_digest=content.image_digest,
@@ -90,7 +91,7 @@ def _content_of(
             return None
         return ParentOnly(image, lossy, trailer if record.trailer_data else None, **common)
     assert record.metadata
-    metadata = StoredMetadata(record.metadata, trailer)
+    metadata = StoredMetadata(record.metadata, trailer, record.metadata_digest)
     if lossy:
         return LossyJpeg(image, metadata, lossy, **common)
     assert not isinstance(image, HevcImage)

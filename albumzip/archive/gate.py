@@ -11,7 +11,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.contents import Listed, Loaded, StoredMetadata
+from albumzip.archive.contents import Listed, Loaded
 from albumzip.archive.packreader import Pack, StoredContent, is_pack_name, name_for, name_of
 from albumzip.archive.parallel import read_each
 from albumzip.archive.reader import FileReader
@@ -196,6 +196,6 @@ def _comparable(stored: StoredContent) -> Loaded | None:
         if (metadata := content.metadata) and metadata.data.base.codec == "zstd":
             base = metadata.data.base
             expanded = Stream(Blob("raw", exact.expand(base), base.size), metadata.data.inserts)
-            return replace(content, metadata=StoredMetadata(expanded, metadata.trailer))
+            return replace(content, metadata=replace(metadata, data=expanded))
         return content
     return None

@@ -125,7 +125,7 @@ class Pack:
 
         A damaged blob raises DamageError. Nothing is loaded from other packs.
         """
-        return content.mapped(self._stream, lambda picture: self.picture(picture.number))
+        return content.mapped(self.stream, lambda picture: self.picture(picture.number))
 
     def picture(self, number: int) -> StoredPicture:
         """Load the picture with this number, with its ancestors in this pack.
@@ -193,8 +193,8 @@ class Pack:
             position = starts[-1] + record.length
         return starts
 
-    def _stream(self, stream: StreamRecord) -> Stream:
-        """Read and check a stream's blobs."""
+    def stream(self, stream: StreamRecord) -> Stream:
+        """Read a stream's blobs. A damaged one raises DamageError."""
         return Stream(self.blob(stream.base), tuple((at, self.blob(n)) for at, n in stream.inserts))
 
     def _any_of(self, copies: tuple[int, ...]) -> bytes:

@@ -96,6 +96,7 @@ class LossyRecord(Record, frozen=True):
     steps: Annotated[bytes, Meta(max_length=128)] = b""  # the tables of the JPEG from a picture
     is_whole_file: bool = field(default=False, name="heic")  # or else `data` is a JPEG's image
     clip: ClipRecord | None = None
+    header: bytes = b""  # of the restored image, less what the other fields tell; see `heads`
 
     @property
     def still_score(self) -> float | None:
@@ -112,6 +113,7 @@ class ContentRecord(Record, frozen=True):
     parts: tuple[Sha256, ...] = ()
     lossy: LossyRecord | None = None
     metadata: StreamRecord | None = field(default=None, name="shell")
+    metadata_digest: Digest | None = field(default=None, name="shell_digest")
     picture: Count | None = None
     note: str | None = None
     image_digest: Digest | None = field(default=None, name="image")

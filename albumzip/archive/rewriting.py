@@ -6,7 +6,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from albumzip.archive.catalog import Catalog
-from albumzip.archive.contents import Listed, Loaded, StoredMetadata
+from albumzip.archive.contents import Listed, Loaded
 from albumzip.archive.packreader import Pack, is_pack_name
 from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.retention import Remainder
@@ -64,4 +64,4 @@ def loaded(pack: Pack, listed: Listed) -> Loaded:
     if not metadata or metadata.data.base.codec != "raw":
         return content
     stream = Stream(exact.compress(metadata.data.base.data), metadata.data.inserts)
-    return replace(content, metadata=StoredMetadata(stream, metadata.trailer))
+    return replace(content, metadata=replace(metadata, data=stream))

@@ -32,6 +32,7 @@ def mount(
     allow_other: bool,
     jobs: int,
     on_mount: Callable[[], None],
+    full_reads: bool = False,
 ) -> bool:
     """Serve the archive at `folder` until it is unmounted.
 
@@ -48,14 +49,14 @@ def mount(
         problems.append(incomplete(chosen_snapshot.number))
     for problem in problems:
         _LOG.error("error: %s: %s", problem.path, problem.message)
-    filesystem = Filesystem(store, catalog, tree, jobs, on_mount)
+    filesystem = Filesystem(store, catalog, tree, jobs, on_mount, full_reads)
     shared = {"allow_other": allow_other, "default_permissions": allow_other}
     options = {"fsname": "albumzip", "ro": True, "kernel_cache": True, **_UNCHANGING, **shared}
     with _mount_point(folder, store.root):
         if (fuse.fuse_version_major, fuse.fuse_version_minor) >= (3, 12):
             options["max_idle_threads"] = 10  # libfuse 3.14.0 complains of its own default
         try:
-            fuse.FUSE(filesystem, str(folder.absolute()), foreground=True, **options)
+            fuse.FUSE(filesystem, str(folder.absolute()), raw_fi=True, foreground=True, **options)
         except RuntimeError as error:  # also how libfuse reports a signal
             if not filesystem.is_mounted:
                 needs = "user_allow_other in /etc/fuse.conf" if allow_other else "/dev/fuse"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from albumzip.archive import grace, parity
 from albumzip.archive.catalog import Catalog
+from albumzip.archive.heads import head_of, require_head
 from albumzip.archive.history import Version
 from albumzip.archive.ledger import LEDGER, Ledger
 from albumzip.archive.mending import mended
@@ -72,13 +73,15 @@ def verify(
     sound: dict[str, bool] = {}
 
     def check(version: Version, reader: FileReader) -> None:
-        """Rebuild one version, unless its content has been rebuilt already."""
+        """Rebuild one version and compare its head, unless its content is known to be sound."""
         sha256 = version.entry.content or ""
         if not names.is_safe(version.path):
             raise DamageError("its name leads outside the target folder")
         if sha256 not in sound:
             file = reader.rebuild(sha256)
-            for _ in file.pieces:
+            pieces = iter(file.pieces)
+            require_head(head_of(catalog, file.source), next(pieces, b""))
+            for _ in pieces:
                 pass
             if file.degraded:
                 raise DamageError(f"{file.degraded}; an earlier, lossier copy is left")

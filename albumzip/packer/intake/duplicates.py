@@ -18,6 +18,7 @@ from albumzip.archive.contents import (
     Trailer,
 )
 from albumzip.archive.hashing import digest
+from albumzip.archive.heads import metadata_digest
 from albumzip.archive.packreader import StoredContent
 from albumzip.archive.reasons import Cause, Reason
 from albumzip.archive.records import LossyRecord
@@ -158,8 +159,10 @@ def with_shared_image(
     whole = metadata_bytes(data, file.layout)
     head, tail = split_trailer(whole)
     shares_trailer = len(tail) >= LONG_TRAILER and digest(tail) == image_owner.trailer
-    stream = Stream(exact.compress(head if shares_trailer else whole))
-    metadata = StoredMetadata(stream, Trailer(digest(tail)) if shares_trailer else None)
+    own = head if shares_trailer else whole
+    stream = Stream(exact.compress(own))
+    check = metadata_digest(own, stream)
+    metadata = StoredMetadata(stream, Trailer(digest(tail)) if shares_trailer else None, check)
     if not image_owner.lossy:
         reason, cuts = (
             Reason(Cause.ASKED_EXACT) if settings.exact else image_owner.reason,

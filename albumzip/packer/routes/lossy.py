@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from msgspec.structs import replace
+
 from albumzip.archive.contents import HevcImage, Loaded, LossyJpeg, StoredMetadata, StreamImage
 from albumzip.archive.hashing import digest
+from albumzip.archive.heads import header_to_store
 from albumzip.archive.records import LossyRecord
 from albumzip.codec.stored import StoredPicture, Stream
 from albumzip.errors import UnsuitableError
@@ -41,7 +44,7 @@ def lossy_record(
         data = tidy(file.data, file.layout)
         return source.read_rgb(data), source.read_rgb(image), source.read_view(data)
 
-    return LossyRecord(
+    record = LossyRecord(
         width=form.width,
         height=form.height,
         sampling=form.sampling,
@@ -55,6 +58,7 @@ def lossy_record(
         steps=steps,
         **quality_fields(job, score, pixels),
     )
+    return replace(record, header=header_to_store(record, image, file.metadata))
 
 
 def lossy_jpeg(

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from albumzip.archive.contents import StoredMetadata, Trailer
 from albumzip.archive.hashing import digest
+from albumzip.archive.heads import metadata_digest
 from albumzip.codec import exact
 from albumzip.codec.stored import Blob, Parent, Stream
 from albumzip.errors import UnsuitableError
@@ -28,9 +29,11 @@ def code_metadata(
     head, tail = split_trailer(metadata)
     code = embedded_coder(settings, cache(own) if own else None)
     if len(tail) < LONG_TRAILER:
-        return StoredMetadata(exact.pack(Parsed(metadata), code))
-    trailer = Trailer(digest(tail), exact.pack(Parsed(tail), code, 0))
-    return StoredMetadata(exact.pack(Parsed(head), code), trailer)
+        head, trailer = metadata, None
+    else:
+        trailer = Trailer(digest(tail), exact.pack(Parsed(tail), code, 0))
+    stream = exact.pack(Parsed(head), code)
+    return StoredMetadata(stream, trailer, metadata_digest(head, stream))
 
 
 def embedded_coder(settings: Settings, own: Parent | None = None) -> exact.JpegCoder | None:

@@ -5,7 +5,7 @@ end-of-image marker, and the trailer: whatever followed that marker.
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from albumzip.errors import DamageError
 from albumzip.photo.jpeg import mpf, segments
@@ -75,6 +75,20 @@ def with_metadata(metadata: JpegMetadata, image: bytes, marked: bool = True) -> 
     return mpf.repaired(data, segments.parse(data), metadata.index_to_end)
 
 
+def restored_head(metadata: JpegMetadata, header: bytes, rendered_size: int) -> bytes:
+    """The start of the file that `with_metadata` makes, from the start of its image.
+
+    `header` must reach the first scan's data. `rendered_size` is the length of the whole image as
+    `rendered` gives it.
+    """
+    around = split_trailer(metadata.data)[0]
+    head = with_metadata(JpegMetadata(around), header)
+    if not metadata.index_to_end:
+        return head
+    layout = replace(segments.parse(head), end=len(around) - len(_SOI + _EOI) + rendered_size)
+    return mpf.repaired(head, layout, metadata.index_to_end)
+
+
 def is_restored(data: bytes, layout: Layout) -> bool:
     """Whether a JPEG has the mark of an image that albumzip restored or shrank with loss."""
     return any(MARK_TEXT in segment.payload(data) for segment in layout.find(data, DQT))
@@ -125,6 +139,12 @@ def joined(metadata: bytes, image: bytes, cuts: Cuts = ()) -> bytes:
         pieces += [image[position:place], metadata[used : used + length]]
         position, used = max(place, position), used + length
     return b"".join([*pieces, image[position:], metadata[split + 2 :]])
+
+
+def joined_head(metadata: bytes, header: bytes, cuts: Cuts = ()) -> bytes:
+    """The start of the file that `joined` makes, as far as the start of its image gives it."""
+    whole = joined(split_trailer(metadata)[0], header, cuts)
+    return whole[: len(whole) - sum(length for place, length in cuts if place > len(header))]
 
 
 def token(metadata: JpegMetadata, image: str) -> bytes:

@@ -123,6 +123,14 @@ def pixel_count(data: bytes) -> int:
     return 0
 
 
+def header_end(data: bytes) -> int:
+    """The offset at which a JPEG's first scan has its data. The JPEG may be cut off from there."""
+    for segment in _segments(data, 0, False):
+        if segment.marker == SOS:
+            return segment.end
+    raise BrokenJpegError("broken JPEG: it has no image data")
+
+
 def image_only(data: bytes, layout: Layout) -> bytes:
     """The JPEG without its metadata, on which FFmpeg would act or stumble."""
     pieces, position = [], 0
