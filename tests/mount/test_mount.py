@@ -1,10 +1,13 @@
 import errno
 import json
+import mmap
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 
 import pytest
@@ -20,11 +23,15 @@ from albumzip.errors import AlbumzipError
 from albumzip.mount import mounting
 from albumzip.mount.filesystem import Filesystem
 from albumzip.mount.tree import Tree
+from albumzip.photo.jpeg.segments import header_end
+from albumzip.system import has_fuse
 from tests import photos
+from tests.damage import flipped
 from tests.mounting import mounted
 from tests.photos import GOLDEN
 
 PHOTO = photos.dated("2011:03:04 05:06:07")
+LARGER = photos.tagged(photos.jpeg(photos.scene(256, 192, "astronaut_1")))
 NOISE = random.Random(0).randbytes(50_000)
 
 
@@ -98,6 +105,64 @@ def test_a_snapshot_survives_a_compaction_and_damage_is_an_error(library, mount)
                 (up.folder / "damaged").read_bytes()
     assert raised.value.errno == errno.EIO
     assert up.said.count("error: damaged: ") == up.status == 1
+
+
+def mapped(path, flags):
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, flags, mmap.PROT_READ) as pages:
+        pages.madvise(mmap.MADV_RANDOM)  # the kernel then asks for one page, as a buffer would
+        return pages[:]
+
+
+def sent(path):
+    with path.open("rb") as file, tempfile.TemporaryFile() as copy:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        while os.sendfile(copy.fileno(), file.fileno(), None, 4096):
+            pass
+        return os.pread(copy.fileno(), 1 << 20, 0)
+
+
+def in_pieces(path, size):
+    with path.open("rb", buffering=0) as file:
+        return list(iter(lambda: file.read(size), b""))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it is about Linux's page cache")
+@pytest.mark.parametrize("flags", [[], ["--full-reads"]])
+def test_every_way_of_reading_gets_past_the_head(library, mount, flags):
+    ways = {
+        "shared": lambda path: mapped(path, mmap.MAP_SHARED),
+        "private": lambda path: mapped(path, mmap.MAP_PRIVATE),
+        "sent": sent,
+        "buffered": lambda path: b"".join(in_pieces(path, 4096)),
+        "careless": lambda path: in_pieces(path, 3000),
+        "careless with a buffer": lambda path: in_pieces(path, 8192) if flags else None,
+    }
+    library.pack({f"{way}.jpg": photos.with_segments(LARGER, (0xFE, way.encode())) for way in ways})
+    assert library.archive.extract(library.root / "out").ok
+    with mount(library.path, *flags) as up:
+        for way, read in ways.items():
+            assert read(up.folder / f"{way}.jpg") == read(library.root / f"out/{way}.jpg"), way
+    assert up.status == 0
+
+
+def test_tags_are_read_without_the_image_whose_damage_is_still_an_error(library, mount, program):
+    kernel = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+    fuse = pytest.importorskip("mfusepy") if has_fuse() else pytest.skip("FUSE is missing")
+    library_version = fuse.fuse_version_major, fuse.fuse_version_minor
+    if sys.platform != "linux" or kernel < (6, 6) or library_version < (3, 14):
+        pytest.skip("files cannot be read directly here")
+    library.pack({"a.jpg": LARGER})
+    file, (pack,) = library.archive.read("a.jpg"), library.archive._catalog.packs
+    at = pack.starts[pack.manifest.pictures[0].blob]
+    pack.path.write_bytes(flipped(pack.path.read_bytes(), at))
+    with mount(library.path) as up, (up.folder / "a.jpg").open("rb", buffering=0) as opened:
+        command = [program("exiftool"), "-fast2", "-json", up.folder / "a.jpg"]
+        (tags,) = json.loads(subprocess.check_output(command))
+        assert opened.read(8192) == file[: header_end(file)]
+        with pytest.raises(OSError) as raised:
+            opened.read(8192)
+    assert (tags["Make"], tags["ImageSize"]) == ("Maker", "256x192") and "Warning" not in tags
+    assert raised.value.errno == errno.EIO and up.status == 1
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2"])
