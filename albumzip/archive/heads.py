@@ -3,6 +3,7 @@
 A head is the metadata's segments, followed by the image's *header*, which reaches to the start of
 the first scan's data. The metadata is checked against its own digest. A lossy photo's header lies
 in the manifest, and an exact photo's at the start of its learned blob, so their checksums cover it.
+A photo that shares an image takes the header from that image's owner.
 """
 
 import struct
@@ -32,9 +33,8 @@ _LEAST_HEAD = 1024  # bytes that exiftool reads, in order to tell a file's kind
 
 
 def has_head(content: Listed) -> bool:
-    """Whether a content has what `head_of` needs. Those of earlier formats do not."""
-    metadata, lossy = content.metadata, content.lossy
-    return bool(metadata and metadata.digest and (not lossy or lossy.header))
+    """Whether `head_of` may give a content a head. Those of earlier formats have none."""
+    return bool(content.metadata and content.metadata.digest)
 
 
 def head_of(catalog: Catalog, stored: StoredContent) -> bytes:
@@ -49,16 +49,22 @@ def head_of(catalog: Catalog, stored: StoredContent) -> bytes:
     metadata = exact.unpack(_with_blank_previews(stream))
     if digest(metadata) != content.metadata.digest:
         raise DamageError("its metadata does not match its checksum")
-    if not all(marker for marker, _ in segments_of(metadata)):
-        return b""  # a preview lies across segments, so their ends are unknown
+    if not _has_all_markers(metadata):
+        return b""
+    owners = [stored] if content.owns_image else catalog.references(stored)
+    if not owners:
+        return b""
     try:
         if lossy := content.lossy:
-            header = _derived_start(lossy) + lossy.header
+            record = owners[0].content.lossy
+            if not record or not record.header or record.rendered != lossy.rendered:
+                return b""
+            header = _derived_start(record) + record.header
             around = JpegMetadata(metadata, lossy.index_to_end)
             head = restored_head(around, header, lossy.rendered_size)
         else:
             assert isinstance(content, ExactJpeg)
-            head = joined_head(metadata, _exact_header(catalog, stored), content.cuts)
+            head = joined_head(metadata, _exact_header(owners[0]), content.cuts)
     except (UnsuitableError, struct.error) as error:
         raise DamageError(f"its stored header is malformed: {error}") from error
     return head[: _first_preview(stream)]
@@ -108,18 +114,17 @@ def _derived_start(record: LossyRecord) -> bytes:
     return _SOI + tables + segments.make_segment(marker, size + bytes(components))
 
 
-def _exact_header(catalog: Catalog, stored: StoredContent) -> bytes:
+def _exact_header(owner: StoredContent) -> bytes:
     """The header of an exact JPEG's image, or its first marker alone unless a learned blob has it.
 
     The file may come from another copy of the image, so a damaged blob is no error here.
     """
-    owners = [stored] if stored.content.owns_image else catalog.references(stored)
-    if not owners or owners[0].codec != "learned" or owners[0].content.holds_whole_file:
+    if owner.codec != "learned" or owner.content.holds_whole_file:
         return _SOI
-    data = owners[0].content.data
+    data = owner.content.data
     with suppress(DamageError, UnsuitableError):
         if data and not data.inserts:
-            start = exact.leading_bytes(owners[0].pack.blob(data.base))
+            start = exact.leading_bytes(owner.pack.blob(data.base))
             return start[: segments.header_end(start)]
     return _SOI
 
@@ -131,6 +136,13 @@ def _with_blank_previews(stream: Stream) -> Stream:
         for at, blob in stream.inserts
     )
     return replace(stream, inserts=tuple(inserts))
+
+
+def _has_all_markers(metadata: bytes) -> bool:
+    """Whether no segment's marker was blanked, as it is if a preview lies across segments."""
+    with suppress(DamageError):
+        return all(marker for marker, _ in segments_of(metadata))
+    return False
 
 
 def _first_preview(stream: Stream) -> int | None:

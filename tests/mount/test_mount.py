@@ -110,7 +110,8 @@ def test_a_snapshot_survives_a_compaction_and_damage_is_an_error(library, mount)
 def mapped(path, flags):
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, flags, mmap.PROT_READ) as pages:
         pages.madvise(mmap.MADV_RANDOM)  # the kernel then asks for one page, as a buffer would
-        return pages[:]
+        with tempfile.TemporaryFile() as copy:  # a missing page is then an error, not SIGBUS
+            return os.pread(copy.fileno(), os.write(copy.fileno(), pages), 0)
 
 
 def sent(path):

@@ -181,6 +181,7 @@ def with_shared_image(
         image_owner.lossy,
         clip=image_owner.lossy.clip if shares_trailer else None,
         digest=digest(whole),
+        header=b"",
         index_to_end=file.metadata.index_to_end,
         restored=digest(token(file.metadata, image_owner.lossy.rendered or "")),
         restored_size=image_owner.lossy.rendered_size
