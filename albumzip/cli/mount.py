@@ -19,9 +19,6 @@ def run(
     allow_other: Annotated[
         bool, typer.Option("--allow-other", help="Let other users and containers read it.")
     ] = False,
-    full_reads: Annotated[
-        bool, typer.Option("--full-reads", help="Give no short reads. Reading tags is then slow.")
-    ] = False,
     jobs: Jobs = None,
 ) -> None:
     """Show an archive as a read-only folder, until Ctrl-C.
@@ -33,6 +30,6 @@ def run(
     def announce() -> None:
         output.say(f"Mounted {archive} on {folder}. Ctrl-C unmounts it.")
 
-    if not mount(archive, folder, snapshot, allow_other, worker_count(jobs), announce, full_reads):
+    if not mount(archive, folder, snapshot, allow_other, worker_count(jobs), announce):
         output.say("Not everything could be read; albumzip verify tells what can be done.")
         raise typer.Exit(1)

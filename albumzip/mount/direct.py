@@ -1,8 +1,9 @@
 """Asking Linux to let programs map the files that are read past its page cache.
 
-Such *direct* reading has no read-ahead, and may give fewer bytes than were asked for. By default it
-makes a shared mapping fail. Linux 6.6 lifts that if the reply to FUSE_INIT has a flag, which
-libfuse knows from 3.17 on. For libfuse 3.14 to 3.16, the flag is added as the reply is written.
+Such *direct* reading has no read-ahead, so the mount is asked only for what a program wants. By
+default it makes a shared mapping fail. Linux 6.6 lifts that if the reply to FUSE_INIT has a flag,
+which libfuse knows from 3.17 on. For libfuse 3.14 to 3.16, the flag is added as the reply is
+written.
 """
 
 import ctypes

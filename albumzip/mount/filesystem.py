@@ -15,15 +15,14 @@ from albumzip.archive.ranges import RangeReader
 from albumzip.archive.records import Entry
 from albumzip.archive.store import Store
 from albumzip.errors import AlbumzipError, cause
+from albumzip.mount.callers import command_of_caller, is_tag_reader
 from albumzip.mount.direct import DirectReading
 from albumzip.mount.tree import Tree
 
 T = TypeVar("T")
 
 _LOG = logging.getLogger("albumzip")
-# Perl, Python and C fill their buffers by reads of these sizes, and go on after a short one.
-# A program that asks for any other size may be counting on getting just that.
-_BUFFER_SIZES = 4096, 8192
+_MAY_BE_SHORT = 1  # the handle of a file whose reads may stop at the end of its head
 _LEAST_READ_AHEAD = 16 << 10
 
 
@@ -31,19 +30,12 @@ class Filesystem:
     """A read-only file system of an archive's files. `failed` holds the paths that gave errors.
 
     The names are those of the moment of mounting. The data may move, as by `compact`.
-    With `full_reads`, no read stops short at the end of a photo's head.
     """
 
     use_ns = True
 
     def __init__(
-        self,
-        store: Store,
-        catalog: Catalog,
-        tree: Tree,
-        jobs: int,
-        on_mount: Callable[[], None],
-        full_reads: bool = False,
+        self, store: Store, catalog: Catalog, tree: Tree, jobs: int, on_mount: Callable[[], None]
     ) -> None:
         self._store, self._tree, self._jobs, self._on_mount = store, tree, jobs, on_mount
         self._reader = RangeReader(catalog, jobs)
@@ -52,13 +44,13 @@ class Filesystem:
         self._sizes: dict[str, int] = {}  # the sizes that the kernel was told, by hash
         self._owner, self._time = {"st_uid": os.getuid(), "st_gid": os.getgid()}, time.time_ns()
         self._size = store.size()
-        self._direct, self._full_reads = DirectReading(), full_reads
+        self._direct = DirectReading()
         self.failed: set[str] = set()
         self.is_mounted = False
 
     def init_with_config(self, connection: Any, _: object) -> None:
         """Settle how files are read, and announce that the mount is up. FUSE calls this once."""
-        if self._full_reads or not self._direct.ask(connection):
+        if not self._direct.ask(connection):
             # Reading ahead of a program that wants only the tags would decode the photo.
             connection.max_readahead = min(connection.max_readahead, _LEAST_READ_AHEAD)
         self.is_mounted = True
@@ -93,15 +85,19 @@ class Filesystem:
 
     def open(self, path: str, file: Any) -> None:
         """Have a photo read directly, past the page cache, while its head may spare decoding it."""
-        sha256 = self._tree.entries[path].content or ""
-        file.direct_io = self._direct.is_allowed and self._reader.has_only_head(sha256)
+        if not self._reader.has_only_head(self._tree.entries[path].content or ""):
+            return
+        if is_tag_reader(command_of_caller()):  # they map no JPEG, so any kernel will do
+            file.direct_io, file.fh = True, _MAY_BE_SHORT
+        else:
+            file.direct_io = self._direct.is_allowed
 
     def read(self, path: str, length: int, start: int, file: Any) -> bytes:
         entry = self._tree.entries[path]
         sha256, size = entry.content or "", self._size_of(entry)
         # The page cache would take a short read for the end of the file. It reads even direct
         # files, for a mapping or for `sendfile`, but only a program's own reads have an owner.
-        may_be_short = self._direct.is_allowed and length in _BUFFER_SIZES and file.lock_owner != 0
+        may_be_short = bool(file) and file.fh == _MAY_BE_SHORT and file.lock_owner != 0
 
         def checked(reader: RangeReader) -> bytes:
             if reader.size(sha256) != size:

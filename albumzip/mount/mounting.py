@@ -32,7 +32,6 @@ def mount(
     allow_other: bool,
     jobs: int,
     on_mount: Callable[[], None],
-    full_reads: bool = False,
 ) -> bool:
     """Serve the archive at `folder` until it is unmounted.
 
@@ -49,7 +48,7 @@ def mount(
         problems.append(incomplete(chosen_snapshot.number))
     for problem in problems:
         _LOG.error("error: %s: %s", problem.path, problem.message)
-    filesystem = Filesystem(store, catalog, tree, jobs, on_mount, full_reads)
+    filesystem = Filesystem(store, catalog, tree, jobs, on_mount)
     shared = {"allow_other": allow_other, "default_permissions": allow_other}
     options = {"fsname": "albumzip", "ro": True, "kernel_cache": True, **_UNCHANGING, **shared}
     with _mount_point(folder, store.root):

@@ -3,12 +3,12 @@ import json
 import mmap
 import os
 import random
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,7 +24,6 @@ from albumzip.mount import mounting
 from albumzip.mount.filesystem import Filesystem
 from albumzip.mount.tree import Tree
 from albumzip.photo.jpeg.segments import header_end
-from albumzip.system import has_fuse
 from tests import photos
 from tests.damage import flipped
 from tests.mounting import mounted
@@ -32,6 +31,7 @@ from tests.photos import GOLDEN
 
 PHOTO = photos.dated("2011:03:04 05:06:07")
 LARGER = photos.tagged(photos.jpeg(photos.scene(256, 192, "astronaut_1")))
+ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's way of reading")
 NOISE = random.Random(0).randbytes(50_000)
 
 
@@ -127,43 +127,56 @@ def in_pieces(path, size):
         return list(iter(lambda: file.read(size), b""))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it is about Linux's page cache")
-@pytest.mark.parametrize("flags", [[], ["--full-reads"]])
-def test_every_way_of_reading_gets_past_the_head(library, mount, flags):
+@ON_LINUX
+def test_every_way_of_reading_gets_past_the_head(library, mount):
     ways = {
         "shared": lambda path: mapped(path, mmap.MAP_SHARED),
         "private": lambda path: mapped(path, mmap.MAP_PRIVATE),
         "sent": sent,
-        "buffered": lambda path: b"".join(in_pieces(path, 4096)),
-        "careless": lambda path: in_pieces(path, 3000),
-        "careless with a buffer": lambda path: in_pieces(path, 8192) if flags else None,
+        "as tar may": lambda path: in_pieces(path, 4096),
+        "as Perl does": lambda path: in_pieces(path, 8192),
     }
     library.pack({f"{way}.jpg": photos.with_segments(LARGER, (0xFE, way.encode())) for way in ways})
     assert library.archive.extract(library.root / "out").ok
-    with mount(library.path, *flags) as up:
+    with mount(library.path) as up:
         for way, read in ways.items():
             assert read(up.folder / f"{way}.jpg") == read(library.root / f"out/{way}.jpg"), way
     assert up.status == 0
 
 
+@ON_LINUX
 def test_tags_are_read_without_the_image_whose_damage_is_still_an_error(library, mount, program):
-    kernel = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
-    fuse = pytest.importorskip("mfusepy") if has_fuse() else pytest.skip("FUSE is missing")
-    library_version = fuse.fuse_version_major, fuse.fuse_version_minor
-    if sys.platform != "linux" or kernel < (6, 6) or library_version < (3, 14):
-        pytest.skip("files cannot be read directly here")
     library.pack({"a.jpg": LARGER})
-    file, (pack,) = library.archive.read("a.jpg"), library.archive._catalog.packs
+    (pack,) = library.archive._catalog.packs
     at = pack.starts[pack.manifest.pictures[0].blob]
     pack.path.write_bytes(flipped(pack.path.read_bytes(), at))
-    with mount(library.path) as up, (up.folder / "a.jpg").open("rb", buffering=0) as opened:
+    with mount(library.path) as up:
         command = [program("exiftool"), "-fast2", "-json", up.folder / "a.jpg"]
         (tags,) = json.loads(subprocess.check_output(command))
-        assert opened.read(8192) == file[: header_end(file)]
         with pytest.raises(OSError) as raised:
-            opened.read(8192)
+            (up.folder / "a.jpg").read_bytes()
     assert (tags["Make"], tags["ImageSize"]) == ("Maker", "256x192") and "Warning" not in tags
     assert raised.value.errno == errno.EIO and up.status == 1
+
+
+@pytest.mark.parametrize(
+    "command, owner, is_short",
+    [
+        ("/usr/bin/perl -w /usr/bin/exiftool -r .", 7, True),
+        ("exiv2 a.jpg", 7, True),
+        ("exiv2 a.jpg", 0, False),  # the page cache reads for it
+        ("tar -c exiftool", 7, False),
+        ("perl backup.pl exiftool", 7, False),
+        ("", 7, False),
+    ],
+)
+def test_only_a_tag_readers_own_read_is_short(library, monkeypatch, command, owner, is_short):
+    library.pack({"a.jpg": LARGER}, exact=True)
+    monkeypatch.setattr("albumzip.mount.filesystem.command_of_caller", command.encode().split)
+    filesystem, file = filesystem_of(library.path), SimpleNamespace(fh=0, lock_owner=owner)
+    filesystem.open("/a.jpg", file)
+    end = header_end(LARGER) if is_short else 8192
+    assert filesystem.read("/a.jpg", 8192, 0, file) == LARGER[:end]
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2"])

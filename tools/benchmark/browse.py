@@ -4,6 +4,7 @@ Each program packs and mounts an archive of its own. Listing and copying are tim
 """
 
 import argparse
+import os
 import signal
 import subprocess
 import tempfile
@@ -61,13 +62,14 @@ def mounted(command: list[str], archive: Path, folder: Path) -> Iterator[None]:
             process.stderr.read()
 
 
-def seconds_for(task: str, command: list[str], archive: Path) -> float:
-    """The wall time of a shell command in a fresh mount."""
-    folder = archive.with_suffix(".mounted")
+def seconds_for(task: str, command: list[str], archive: Path) -> tuple[float, float]:
+    """The wall time of a shell command in a fresh mount, and the CPU time of both."""
+    folder, before = archive.with_suffix(".mounted"), sum(os.times()[2:4])
     with mounted(command, archive, folder):
         start = time.perf_counter()
         subprocess.run(task, shell=True, cwd=folder, stdout=subprocess.DEVNULL, check=True)
-        return time.perf_counter() - start
+        wall = time.perf_counter() - start
+    return wall, sum(os.times()[2:4]) - before
 
 
 def main() -> None:
@@ -90,7 +92,8 @@ def main() -> None:
             print(f"{archive.name}: {packs:,} of {size_of(work / 'photos'):,} bytes", flush=True)
         for name in args.tasks:
             other, this = (seconds_for(_TASKS[name], c, a) for a, c in programs.items())
-            print(f"{name}: other {other:.2f} s, this {this:.2f} s, {other / this:.1f} times")
+            for kind, was, now in zip(("wall", "CPU"), other, this, strict=True):
+                print(f"{name}, {kind}: other {was:.2f} s, this {now:.2f} s, {was / now:.1f} times")
 
 
 if __name__ == "__main__":
