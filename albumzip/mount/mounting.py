@@ -55,7 +55,7 @@ def mount(
         if (fuse.fuse_version_major, fuse.fuse_version_minor) >= (3, 12):
             options["max_idle_threads"] = 10  # libfuse 3.14.0 complains of its own default
         try:
-            fuse.FUSE(filesystem, str(folder.absolute()), foreground=True, **options)
+            fuse.FUSE(filesystem, str(folder.absolute()), raw_fi=True, foreground=True, **options)
         except RuntimeError as error:  # also how libfuse reports a signal
             if not filesystem.is_mounted:
                 needs = "user_allow_other in /etc/fuse.conf" if allow_other else "/dev/fuse"
