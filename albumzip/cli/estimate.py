@@ -1,6 +1,8 @@
 """albumzip estimate"""
 
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +12,7 @@ from albumzip.cli import output, words
 from albumzip.cli.options import AsJson, Exclude, ExcludeFrom, Jobs, exclusions
 from albumzip.cli.progress import progress_bar
 from albumzip.disk.excludes import Excludes
+from albumzip.reports import Progress
 from albumzip.workers.opening import open_pool
 
 if TYPE_CHECKING:
@@ -24,8 +27,13 @@ _LEAST_WIDTH = 25  # of the flags
 def run(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="The folder to be packed.")],
     samples: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Photos to try, and as many other files.")
-    ] = 16,
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Files of each kind to try. The default grows with SOURCE, up to 16.",
+        ),
+    ] = None,
     lossy_clips: Annotated[
         bool,
         typer.Option("--lossy-clips", help="Also try the clips of Live and motion photos."),
@@ -36,22 +44,67 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Predict the size and time of pack from a sample. Nothing is written."""
-    from albumzip.operations import estimate
-
     excludes = Excludes(exclusions(exclude, exclude_from) or ())
-    with (
-        progress_bar("Sampling", in_bytes=False, keeps_work=False) as progress,
-        open_pool(jobs) as pool,
-    ):
-        report = estimate.estimate(source, samples, excludes, pool, progress, lossy_clips)
+    latest: list[EstimateReport] = []
+    with _watching(sys.stderr.isatty() and not as_json, latest) as progress:
+        try:
+            from albumzip.operations import estimate
+
+            with open_pool(jobs) as pool:
+                report = estimate.estimate(
+                    source, samples, excludes, pool, progress, lossy_clips, latest.append
+                )
+        except KeyboardInterrupt:
+            if not latest:
+                raise
+            report = latest[-1]
     if not report.files:
         output.finish(report, [f"There are no files in {source}."], as_json)
     if not as_json:
         print(*_table(report), sep="\n")
+    try:
+        output.finish(report, list(_summary(report)), as_json)
+    except typer.Exit:
+        if report.rough:
+            raise typer.Exit(130) from None
+        raise
+
+
+@contextmanager
+def _watching(is_live: bool, reports: list["EstimateReport"]) -> Iterator[Progress]:
+    """Yield a Progress for standard error. If `is_live`, it shows the latest report in place."""
+    with progress_bar("Sampling", plain=is_live, in_bytes=False, keeps_work=False) as progress:
+        if not is_live:
+            yield progress
+            return
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        total = 0
+
+        def count(_: int, picks: int) -> None:
+            nonlocal total
+            total = picks
+
+        def view() -> Text:
+            """The table so far, and how far the sample is."""
+            if not reports:
+                return Text("Looking at the files...")
+            state = f"Rough figures, from {reports[-1].sampled} of {total} samples."
+            return Text("\n".join([*_table(reports[-1]), f"{state} Ctrl-C keeps them."]))
+
+        with Live(get_renderable=view, console=Console(stderr=True), transient=True):
+            yield count
+
+
+def _summary(report: "EstimateReport") -> Iterator[str]:
+    """The lines that say what the figures rest on."""
+    if report.rough:
+        yield "Interrupted, so these figures are rougher than those of a whole run."
     whole = f"{output.counted(report.files, 'file')} ({output.size(report.original_bytes)})"
-    workers = output.counted(report.jobs, "worker")
-    line = f"Estimated by trying {report.sampled:,} of {whole}. The times are for {workers}."
-    output.finish(report, [line], as_json)
+    basis = f"by trying {report.sampled:,} of" if report.sampled else "from a glance at"
+    yield f"Estimated {basis} {whole}. The times are for {output.counted(report.jobs, 'worker')}."
 
 
 def _table(report: "EstimateReport") -> Iterator[str]:

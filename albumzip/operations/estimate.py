@@ -1,40 +1,32 @@
-"""Predicting the size and time of `pack` from a sample in which each byte has the same chance."""
+"""Predicting the size and time of `pack` from a sample, with figures that improve as it goes."""
 
-import filecmp
-import os
-from bisect import bisect_right
+import math
 from collections import Counter
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from albumzip.disk import scan
 from albumzip.disk.excludes import Excludes
-from albumzip.disk.scan import Found
 from albumzip.errors import AlbumzipError, cause
+from albumzip.operations import estimate_trials as trials
 from albumzip.operations.bundles import unpack_hint
+from albumzip.operations.estimate_survey import JPEG, PLAIN, Surveyed, picks_of, survey
+from albumzip.operations.estimate_trials import QUALITIES
 from albumzip.operations.pack import archive_here
-from albumzip.packer.coding.sampling import clip_costs_of, costs_of, heic_costs_of, part_cost_of
-from albumzip.packer.intake.cuts import between_strips
-from albumzip.photo.kinds import is_heic
-from albumzip.photo.motion import clip_of
-from albumzip.photo.movie import is_live_clip
-from albumzip.photo.parts import PartLayout
+from albumzip.packer.sampling.timing import RECORD_SECONDS, START_SECONDS
 from albumzip.photo.planes import Array
 from albumzip.reports import Meter, Problem, Progress, Report
+from albumzip.system import core_count
 from albumzip.workers.pool import Pool
 
-QUALITIES = (70.0, 80.0, 90.0)
-
-_KINDS = "jpeg", "heic", "clip", ""
 _RECORD_BYTES = 380  # a file's records in both manifests, and its ZIP headers
-_RECORD_SECONDS = 0.0005  # of the one process that reads and writes
-_START_SECONDS = 2.5  # for the workers to load the image libraries
-_MOST_COMPARED = 20  # files of a sample's size that are compared with it
+_GLANCES = 3
+
+Tables = dict[Surveyed, Array]  # as `estimate_trials` describes them
 
 
 @dataclass(frozen=True)
@@ -60,156 +52,130 @@ class EstimateReport(Report):
     sampled: int = 0
     jobs: int = 0
     estimates: list[Estimate] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Pick:
-    """A file of the sample. `neighbour` is the file before it, which is tried as its parent."""
-
-    found: Found
-    neighbour: Found | None
-    weight: float  # the bytes of the source that it stands for
+    rough: bool = False  # whether a part of the sample is yet to be tried
 
 
 def estimate(
     source: Path,
-    samples: int,
+    samples: int | None,
     excludes: Excludes,
     pool: Pool,
     progress: Progress,
     lossy_clips: bool = False,
+    so_far: Callable[[EstimateReport], None] = lambda _: None,
 ) -> EstimateReport:
     """Predict `pack` in exact mode and at each of QUALITIES, by coding a sample of the source.
 
-    Up to `samples` files are drawn from each of the JPEGs, the HEICs and the other files. With
-    `lossy_clips`, short QuickTime movies are drawn apart too, and the samples' clips are tried.
+    Up to `samples` files of each kind are tried. None chooses the numbers by the source's size. With
+    `lossy_clips`, short QuickTime movies are a kind of their own, and the samples' clips are tried.
+    `so_far` gets a rough report after a first glance, and again after each file.
     """
     scan.check_source(source)
     report, own = EstimateReport(jobs=pool.count), archive_here(source)
     files = [each for each in scan.scan(source, own, report, excludes) if each.is_file]
     report.files, report.original_bytes = len(files), sum(found.size for found in files)
-    # Apart, so that videos cannot crowd the photos out of the sample.
-    kinds = ([f for f in files if f.size and _kind(f, lossy_clips) == kind] for kind in _KINDS)
-    picks = [pick for kind in kinds for pick in _draw(kind, samples)]
-    totals, covered = np.zeros((1 + len(QUALITIES), 8)), 0.0
+    if hint := unpack_hint(source, files):
+        report.warnings.append(hint)
+    kinds = survey(files, lossy_clips)
+    picks = picks_of(kinds, samples)
     done = Meter(len(picks), progress)
+    workers = min(pool.count, core_count()) if pool.is_local else pool.count
+    glances: Tables = {}
+    tables: Tables = {}
+
+    def now(rough: bool) -> EstimateReport:
+        """The report by the files that have been tried."""
+        known = {p: t for p in picks if (t := tables.get(p, glances.get(p))) is not None}
+        estimates = _estimates(_totals(kinds, known), kinds, len(files), workers, lossy_clips)
+        return replace(report, sampled=len(tables), estimates=list(estimates), rough=rough)
+
     # As many threads as workers, so that only the samples at work are in memory.
-    threads = ThreadPoolExecutor(pool.count)
+    threads, problems = ThreadPoolExecutor(pool.count), {}
     try:
-        futures = [threads.submit(_costs, pick, files, pool, lossy_clips) for pick in picks]
-        for pick, future in zip(picks, futures, strict=True):
+        first = [pick for pick in picks if pick.kind == JPEG][:_GLANCES]
+        quick = {pick: threads.submit(trials.glanced, pick, pool) for pick in first}
+        futures = _started(picks, threads, pool, lossy_clips)
+        glances.update({pick: f.result() for pick, f in quick.items() if not f.exception()})
+        so_far(now(rough=True))
+        for future in as_completed(futures):
+            pick = futures[future]
             try:
-                totals += future.result()
-                report.sampled, covered = report.sampled + 1, covered + pick.weight
+                tables[pick] = future.result()
             except (AlbumzipError, OSError) as error:
-                report.warnings.append(Problem(pick.found.path, f"{cause(error)}; left out"))
+                problems[pick] = Problem(pick.found.path, f"{cause(error)}; left out")
+            so_far(now(rough=True))
             done(1)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-    if picks and not covered:
+    report.warnings += [problems[pick] for pick in picks if pick in problems]
+    if picks and not tables:
         raise AlbumzipError(f"{source}: no sample could be packed: {report.warnings[-1].message}")
-    totals *= report.original_bytes / max(covered, 1)
-    totals[:, ::2] += _RECORD_BYTES * len(files)
-    totals[:, 1:4:2] = _wall_seconds(totals[:, 1:4:2], files, pool.count, False)
-    totals[:, 5::2] = _wall_seconds(totals[:, 5::2], files, pool.count, lossy_clips)
-    has_heic = (totals[:, 0] != totals[:, 2]).any()
+    glances.clear()
+    return now(rough=False)
+
+
+def _started(
+    picks: list[Surveyed], threads: ThreadPoolExecutor, pool: Pool, lossy_clips: bool
+) -> dict[Future[Array], Surveyed]:
+    """Start to try the picks in order. The less telling half of a kind is tried briefly."""
+    counts, seen, futures = Counter(pick.kind for pick in picks), Counter[str](), {}
+    for pick in picks:
+        is_brief = seen[pick.kind] >= counts[pick.kind] / 2
+        futures[threads.submit(trials.tried, pick, pool, lossy_clips, is_brief)] = pick
+        seen[pick.kind] += 1
+    return futures
+
+
+def _totals(kinds: dict[str, list[Surveyed]], tables: Tables) -> Array:
+    """The table of all files, each of which is taken to pack like the most similar tried one.
+
+    A kind of which nothing has been tried counts with its full size.
+    """
+    totals = np.zeros((1 + len(QUALITIES), 8))
+    for kind, files in kinds.items():
+        known = _completed({pick: table for pick, table in tables.items() if pick.kind == kind})
+        for each in files:
+            if not known:
+                totals[:, ::2] += each.weight
+                continue
+            pick = each if each in known else min(known, key=each.distance)
+            by_bytes, by_pixels = each.found.size / pick.found.size, each.pixels / pick.pixels
+            scales = by_bytes, math.sqrt(by_bytes * by_pixels)  # time depends on both
+            totals += each.count * known[pick] * np.tile(scales, 4)
+    return totals
+
+
+def _completed(tables: Tables) -> Tables:
+    """The tables of one kind, each brief one completed from that of the most similar file."""
+    complete = [pick for pick, table in tables.items() if trials.is_complete(table)]
+    return {
+        pick: trials.completed(table, tables[min(complete, key=pick.distance)])
+        for pick, table in tables.items()
+        if complete
+    }
+
+
+def _estimates(
+    totals: Array, kinds: dict[str, list[Surveyed]], files: int, workers: int, lossy_clips: bool
+) -> Iterator[Estimate]:
+    """The estimate of each mode, from the table of all files."""
+    photos = sum(each.count for kind in kinds if kind != PLAIN for each in kinds[kind])
+    totals[:, ::2] += _RECORD_BYTES * files
+    totals[:, 1::2] = _wall_seconds(totals[:, 1::2], files, photos, workers)
+    has_heic = (abs(totals[:, 0] - totals[:, 2]) >= 1).any()
     for quality, row in zip((None, *QUALITIES), totals.round().astype(int).tolist(), strict=True):
         lossy = has_heic, lossy_clips, has_heic and lossy_clips
         shown = np.repeat([True, *(bool(quality and applies) for applies in lossy)], 2)
         figures = [
             figure if is_shown else None for figure, is_shown in zip(row, shown, strict=True)
         ]
-        report.estimates.append(Estimate(quality, row[0], row[1], *figures[2:]))
-    if hint := unpack_hint(source, files):
-        report.warnings.append(hint)
-    return report
+        yield Estimate(quality, row[0], row[1], *figures[2:])
 
 
-def _wall_seconds(work: Array, files: list[Found], workers: int, lossy_clips: bool) -> Array:
-    """Turn the seconds of work on one worker into the duration of a run on all workers.
+def _wall_seconds(work: Array, files: int, photos: float, workers: int) -> Array:
+    """Turn CPU seconds into the duration of a run on all workers.
 
     While the last photo is being coded, the other workers are idle.
     """
-    photos = sum(bool(_kind(found, lossy_clips)) for found in files)
-    last = (1 - 1 / workers) * work / photos + _START_SECONDS if photos else 0
-    return (work / workers + last + _RECORD_SECONDS * len(files)).clip(1)
-
-
-def _kind(found: Found, lossy_clips: bool) -> str:
-    """The one of _KINDS that a file's name suggests. It is "" for any file that is no photo."""
-    if lossy_clips and found.path.lower().endswith(".mov") and found.size <= scan.PART_BYTES:
-        return "clip"
-    if found.path.lower().endswith((".heic", ".heif", ".hif")):
-        return "heic"
-    return "jpeg" if scan.has_jpeg_name(found) else ""
-
-
-def _costs(pick: _Pick, files: list[Found], pool: Pool, lossy_clips: bool) -> Array:
-    """The predicted bytes and seconds of all that a pick stands for.
-
-    There is a row for each mode, with both figures four times: without any flag, with lossy HEIC,
-    with lossy clips, and with both.
-    """
-    if layouts := between_strips(pick.found):
-        data, layout = _largest_part(pick.found, layouts)
-        costs = [pool.submit(part_cost_of, data, layout).result()] * (1 + len(QUALITIES))
-    else:
-        data = _read(pick.found, pick.found.size // 2)
-        neighbour = _read(pick.neighbour, 0) if pick.neighbour else None
-        costs = pool.submit(costs_of, data, neighbour, QUALITIES).result()
-    scale = pick.weight / max(len(data), 1) / _copies(pick.found, files)
-    with_heic = costs
-    if is_heic(data):
-        with_heic = pool.submit(heic_costs_of, data, costs[0], QUALITIES).result()
-    plain = np.hstack([[(c.size, c.seconds) for c in each] for each in (costs, with_heic)])
-    with_clips = plain.astype(float)
-    if lossy_clips and (clip := data if is_live_clip(data) else clip_of(data)):
-        for row, cost in zip(
-            with_clips, pool.submit(clip_costs_of, clip, QUALITIES).result(), strict=True
-        ):
-            # The old clip may have been stored a little smaller than it is, and the new one is not.
-            row[::2] = np.maximum(row[::2] - len(clip) + cost.size, np.minimum(row[::2], cost.size))
-            row[1::2] += cost.seconds
-    return scale * np.hstack([plain, with_clips])
-
-
-def _draw(files: list[Found], count: int) -> Iterator[_Pick]:
-    """Pick every file if there are at most `count`, or else files at even distances in bytes."""
-    ends = list(accumulate(found.size for found in files))
-    if len(files) <= count:
-        drawn = [(number, float(found.size)) for number, found in enumerate(files)]
-    else:
-        step = ends[-1] / count
-        hits = Counter(bisect_right(ends, (n + 0.5) * step) for n in range(count))
-        drawn = [(number, step * times) for number, times in hits.items()]
-    for number, weight in drawn:
-        found, before = files[number], files[number - 1] if number else None
-        near = before and os.path.dirname(before.path) == os.path.dirname(found.path)
-        yield _Pick(found, before if near and scan.has_jpeg_name(found) else None, weight)
-
-
-def _read(found: Found, offset: int) -> bytes:
-    """Read a file as `pack` would: whole, or else the part around the offset."""
-    first = next(scan.read_parts(found))
-    if len(first) == found.size:
-        return first
-    with open(found.location, "rb") as file:
-        file.seek(offset // scan.PART_BYTES * scan.PART_BYTES)
-        return file.read(scan.PART_BYTES)
-
-
-def _largest_part(found: Found, layouts: list[PartLayout]) -> tuple[bytes, PartLayout]:
-    """Read the largest of the parts that a large TIFF or RAW file is cut into."""
-    number = max(range(len(layouts)), key=lambda n: layouts[n].length)
-    with scan.opened(found) as file:
-        file.seek(sum(layout.length for layout in layouts[:number]))
-        return file.read(layouts[number].length), layouts[number]
-
-
-def _copies(found: Found, files: list[Found]) -> int:
-    """The number of files with this file's bytes, itself included. `pack` stores them once."""
-    same_size = [other for other in files if other.size == found.size and other is not found]
-    return 1 + sum(
-        filecmp.cmp(found.location, other.location, shallow=False)
-        for other in same_size[:_MOST_COMPARED]
-    )
+    last = (1 - 1 / workers) * work / max(photos, 1) + START_SECONDS if photos else 0
+    return (work / workers + last + RECORD_SECONDS * files).clip(1)

@@ -2,5 +2,5 @@
 
 `batches` splits the work into batches, and hands their photos to `lossy_batch` or `exact_batch`.
 Both code by a plan from `parents`, which finds stored candidates through `similar`. `progress`
-estimates how far a batch is. `sampling` codes single photos in the same manner, for `estimate`.
+estimates how far a batch is.
 """

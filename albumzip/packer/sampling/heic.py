@@ -1,0 +1,55 @@
+"""What packing a HEIC with `--lossy-heic` costs, from probes on its miniature."""
+
+from functools import partial
+from typing import cast
+
+from albumzip.codec.heic.recode import HeicOriginal
+from albumzip.codec.heic.tiles import Decoded, to_rgb, view_for
+from albumzip.codec.probing import ProbingCoder, size_of
+from albumzip.errors import UnsuitableError
+from albumzip.limits import LOSSY_SHARE
+from albumzip.packer.sampling import timing
+from albumzip.packer.sampling.cost import Cost
+from albumzip.packer.sampling.miniature import tiles_of
+from albumzip.packer.sampling.others import cost_of
+from albumzip.photo.heif.main import MainImage
+from albumzip.photo.jpeg.form import Form
+from albumzip.photo.jpeg.segments import Sampling
+from albumzip.photo.motion import clip_of
+from albumzip.settings import Floor, Settings
+
+
+def costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list[Cost]:
+    """A HEIC's exact cost `kept`, followed by its cost under lossy coding at each quality.
+
+    Where that coding is refused or saves too little, the size is that of `kept`.
+    """
+    clip = len(clip_of(data) or b"")  # only the still has to save enough
+    try:
+        costs = _recoded(data, [Settings(Floor(each), lossy_heic=True) for each in qualities])
+    except UnsuitableError:
+        return [kept] * (1 + len(qualities))
+    limit = min(clip + LOSSY_SHARE * (len(data) - clip), kept.size)
+    return [kept, *(c if c.size <= limit else Cost(kept.size, c.seconds) for c in costs)]
+
+
+def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
+    """The cost of coding a HEIC's main image again in each mode. It is decoded once for all."""
+    image = MainImage.read(data)
+    decoded, (width, height) = Decoded.of(image), image.size
+    if not (tiles := tiles_of(decoded.planes.y[:height, :width])):
+        return [cost_of(data, settings) for settings in modes]
+    planes, signal = tiles.of_planes(decoded.planes), image.signal or decoded.own_signal
+    form = Form(*tiles.size, cast(Sampling, planes.chroma))
+    rgb, view = to_rgb(planes, tiles.size, signal), view_for(image, signal)
+    around = len(data) - sum(len(image.items.content(tile)) for tile in image.tiles)
+    costs = []
+    for settings in modes:
+        original = HeicOriginal(form, rgb, planes, view, settings.floor, 1, signal)
+        coder = ProbingCoder(original, settings)
+        setup, seconds = timing.timed(partial(coder.setup, planes.chroma))
+        assert setup.probes
+        growth = width * height / coder.sample.planes.y.size
+        size = around + growth * size_of(setup.probes, coder.mosaic_aim)
+        costs.append(Cost(size, timing.HEIC.seconds(seconds, width * height / planes.y.size)))
+    return costs
