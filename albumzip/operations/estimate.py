@@ -66,9 +66,9 @@ def estimate(
 ) -> EstimateReport:
     """Predict `pack` in exact mode and at each of QUALITIES, by coding a sample of the source.
 
-    Up to `samples` files of each kind are tried. None chooses the numbers by the source's size. With
-    `lossy_clips`, short QuickTime movies are a kind of their own, and the samples' clips are tried.
-    `so_far` gets a rough report after a first glance, and again after each file.
+    Up to `samples` files of each kind are tried. None chooses the numbers by the source's size.
+    With `lossy_clips`, short QuickTime movies are a kind of their own, and the samples' clips are
+    tried. `so_far` gets a rough report after a first glance, and again after each file.
     """
     scan.check_source(source)
     report, own = EstimateReport(jobs=pool.count), archive_here(source)

@@ -25,7 +25,7 @@ class Copies:
                 self._by_name[_name(found)].append(found)
 
     def count(self, found: Found) -> float:
-        """The number of copies of a file, itself included. Of many candidates, some are compared."""
+        """The number of copies of a file, itself included. Of many candidates, a few are read."""
         namesakes = self._by_name.get(_name(found), [])
         retagged = [each for each in namesakes if 0 < abs(each.size - found.size) <= _TAG_BYTES]
         same_size = [each for each in self._by_size[found.size] if each is not found]

@@ -1,7 +1,8 @@
 """Choosing the files that an estimate tries, and the files that each of them stands for.
 
 A survey reads the headers of many files, which are spread evenly over the bytes of each kind. A few
-of those are then picked to be coded. Each surveyed file is taken to pack like the most similar pick.
+of those are then picked to be coded. Each surveyed file is taken to pack like the most similar
+pick.
 """
 
 import math
@@ -43,6 +44,7 @@ class Surveyed:
     count: float  # the files that it stands for, less those that are copies
     camera: str  # or the extension of a file that is no JPEG
     pixels: int  # or its bytes, if it is no JPEG
+    coarseness: float  # the mean logarithm of a JPEG's quantization steps
     neighbours: tuple[Found | None, ...]  # the JPEGs before and after a JPEG in its folder
 
     @property
@@ -51,14 +53,23 @@ class Surveyed:
         return self.count * self.found.size
 
     @property
+    def importance(self) -> float:
+        """Its part in a lossy archive's size and time, which depend on both bytes and pixels."""
+        return self.count * math.sqrt(self.found.size * self.pixels)
+
+    @property
     def density(self) -> float:
         """The logarithm of its bytes per pixel."""
         return math.log(self.found.size / self.pixels)
 
     def distance(self, other: "Surveyed") -> float:
         """How differently two files of one kind are likely to pack."""
-        scale = abs(math.log(self.pixels / other.pixels))
-        return (self.camera != other.camera) + abs(self.density - other.density) + scale / 4
+        return (
+            abs(self.density - other.density)
+            + abs(self.coarseness - other.coarseness) / 2
+            + abs(math.log(self.pixels / other.pixels)) / 4
+            + (self.camera != other.camera) / 2
+        )
 
 
 def survey(files: list[Found], lossy_clips: bool) -> dict[str, list[Surveyed]]:
@@ -73,7 +84,8 @@ def survey(files: list[Found], lossy_clips: bool) -> dict[str, list[Surveyed]]:
 def picks_of(kinds: dict[str, list[Surveyed]], samples: int | None) -> list[Surveyed]:
     """The files to try, with those first that tell most. `samples` is the most of each kind.
 
-    Without it, the number grows with the source, so that the estimate stays much quicker than a pack.
+    Without it, the number grows with the source, so that the estimate stays much quicker than a
+    pack.
     """
     weights = {kind: sum(each.weight for each in files) for kind, files in kinds.items()}
     coded = sum(weight for kind, weight in weights.items() if kind != PLAIN)
@@ -83,8 +95,7 @@ def picks_of(kinds: dict[str, list[Surveyed]], samples: int | None) -> list[Surv
         wanted = MOST_SAMPLES
         if kind != PLAIN:
             wanted = math.ceil(in_all * _SAMPLE_SHARES[kind] * weights[kind] / coded)
-        drawn = _spread([each.weight for each in files], samples or wanted)
-        picks = _most_telling_first([files[number] for number in drawn], files)
+        picks = _picks(files, samples or wanted)
         ranked += [(weights[kind] / rank, pick) for rank, pick in enumerate(picks, 1)]
     return [pick for _, pick in sorted(ranked, key=lambda pair: -pair[0])]
 
@@ -100,11 +111,11 @@ def _survey(files: list[Found], kind: str, copies: Copies) -> Iterator[Surveyed]
     """Describe some of the files of one kind, which together stand for all of them."""
     for number, weight in _spread([found.size for found in files], _SURVEYED).items():
         found = files[number]
-        camera, pixels = _header(found) if kind == JPEG else ("", 0)
+        camera, pixels, coarseness = _header(found) if kind == JPEG else ("", 0, 0)
         neighbours = tuple(_neighbour(files, number, step) for step in (-1, 1) if kind == JPEG)
         count = weight / found.size / copies.count(found)
         camera, pixels = camera or suffix_of(found.path), pixels or found.size
-        yield Surveyed(found, kind, count, camera, pixels, neighbours)
+        yield Surveyed(found, kind, count, camera, pixels, coarseness, neighbours)
 
 
 def _neighbour(files: list[Found], number: int, step: int) -> Found | None:
@@ -115,13 +126,14 @@ def _neighbour(files: list[Found], number: int, step: int) -> Found | None:
     return other if os.path.dirname(own.path) == os.path.dirname(other.path) else None
 
 
-def _header(found: Found) -> tuple[str, int]:
-    """A JPEG's camera and pixels. A file that does not tell gives "" and 0."""
+def _header(found: Found) -> tuple[str, int, float]:
+    """A JPEG's camera, pixels and coarseness. A file that does not tell gives "" and zeros."""
     # Pillow has errors of many kinds for odd metadata.
     with suppress(Exception), warnings.catch_warnings(action="ignore"), scan.opened(found) as file:
         image = JpegImageFile(file)
-        return exif.shot(image.info.get("exif", b""))[2], image.width * image.height
-    return "", 0
+        coarseness = fmean(map(math.log, next(iter(image.quantization.values()))))
+        return exif.shot(image.info.get("exif", b""))[2], image.width * image.height, coarseness
+    return "", 0, 0
 
 
 def _by_likeness(files: list[Surveyed]) -> list[Surveyed]:
@@ -146,13 +158,20 @@ def _spread(weights: Sequence[float], count: int) -> dict[int, float]:
     return {number: step * times for number, times in hits.items()}
 
 
-def _most_telling_first(picks: list[Surveyed], files: list[Surveyed]) -> list[Surveyed]:
-    """Order the picks so that each brings the files as near to a pick as any could."""
-    weights = np.array([each.weight for each in files])
-    apart = np.array([[pick.distance(each) for each in files] for pick in picks])
-    left, nearest, order = list(range(len(picks))), apart.max(axis=0), []
-    while left:
-        best = left.pop(int((np.minimum(apart[left], nearest) @ weights).argmin()))
+def _picks(files: list[Surveyed], count: int) -> list[Surveyed]:
+    """Pick up to `count` files of one kind.
+
+    Files are drawn at even distances in importance. For the first half of the picks, the files that
+    bring all others nearest to a pick replace drawn ones, so that no unusual group is missed.
+    """
+    importance = [each.importance for each in files]
+    drawn = list(_spread(importance, count))
+    apart = np.array([[one.distance(other) for other in files] for one in files])
+    nearest, telling = apart.max(axis=0), list[int]()
+    for _ in range(math.ceil(len(drawn) / 2)):
+        left = np.minimum(apart, nearest) @ importance
+        left[telling] = np.inf
+        telling.append(best := int(left.argmin()))
         nearest = np.minimum(nearest, apart[best])
-        order.append(picks[best])
-    return order
+        drawn.remove(best if best in drawn else min(drawn, key=apart[best].__getitem__))
+    return [files[number] for number in telling + drawn]

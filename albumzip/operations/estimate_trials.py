@@ -1,7 +1,7 @@
 """Reading a picked file, and having the workers find what it costs.
 
-The result is a table with a row for exact mode and for each quality. A row has the bytes and the CPU
-seconds four times: without any flag, with lossy HEIC, with lossy clips, and with both.
+The result is a table with a row for exact mode and for each quality. A row has the bytes and the
+CPU seconds four times: without any flag, with lossy HEIC, with lossy clips, and with both.
 """
 
 from contextlib import suppress

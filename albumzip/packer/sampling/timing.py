@@ -26,14 +26,14 @@ class Scaling:
 
 
 LOSSY = Scaling(0.55, 0.33)  # from `code_file` on the miniature
-EXACT = Scaling(1.0, 1.2)  # from the learned coder's `expected_size`
+EXACT = Scaling(0.8, 0.6)  # from the learned coder's `expected_size`
 HEIC = Scaling(1.0, 0.8)  # from the probes for `--lossy-heic`
 GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 
 # What trying a parent adds to a photo's time, as a share of it.
 PARENT_IN_HEVC = 1.1
-PARENT_IN_THOROUGH_HEVC = 2.0  # at the low qualities that have a slower encoder for that
-PARENT_IN_LEARNED = 0.5
+PARENT_IN_COARSE_HEVC = 2.0  # under the default quality, where P pictures get a slower encoder
+PARENT_IN_LEARNED = 0.4
 PLANNING = 2.0  # a photo's part of a plan, in multiples of the time to describe it
 
 RECORD_SECONDS = 0.0005  # for each file, in the one process that reads and writes
