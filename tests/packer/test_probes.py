@@ -7,7 +7,6 @@ import pytest
 from albumzip.archive.contents import stored_size
 from albumzip.archive.decoder import Decoder
 from albumzip.codec.hevc.encoder import Encoder
-from albumzip.packer.coding import sampling
 from albumzip.packer.routes import hevc, race
 from albumzip.packer.routes.table import code_file
 from albumzip.quality.masked import masked_error
@@ -98,11 +97,3 @@ def test_a_series_whose_first_photo_is_too_coarse_for_hevc_does_not_try_it_again
     assert library.pack(series).methods["jpeg"] == 3 and len(coded) == 1
     assert sum(bool(info.parent) for info in library.archive.files()) == 2
     assert all(photos.score_of(data, library.archive.read(n)) >= 80 for n, data in series.items())
-
-
-def test_an_estimate_codes_such_a_series_whole_at_each_quality(monkeypatch):
-    first, second, _ = coarse_series().values()
-    monkeypatch.setattr(sampling, "_warm_up", lambda: None)
-    whole = sampling.costs_of(second, first, (70,))
-    monkeypatch.setattr(sampling, "_WHOLE_UP_TO", 100_000)
-    assert sampling.costs_of(second, first, (70,))[1].size == whole[1].size

@@ -18,6 +18,8 @@ from albumzip.photo.jpeg.segments import Sampling
 from albumzip.photo.motion import clip_of
 from albumzip.settings import Floor, Settings
 
+_PIXELS = 4_700_000  # of the miniature, of which only a mosaic is coded
+
 
 def costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list[Cost]:
     """A HEIC's exact cost `kept`, followed by its cost under lossy coding at each quality.
@@ -37,19 +39,21 @@ def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
     """The cost of coding a HEIC's main image again in each mode. It is decoded once for all."""
     image = MainImage.read(data)
     decoded, (width, height) = Decoded.of(image), image.size
-    if not (tiles := tiles_of(decoded.planes.y[:height, :width])):
-        return [cost_of(data, settings) for settings in modes]
-    planes, signal = tiles.of_planes(decoded.planes), image.signal or decoded.own_signal
-    form = Form(*tiles.size, cast(Sampling, planes.chroma))
-    rgb, view = to_rgb(planes, tiles.size, signal), view_for(image, signal)
+    planes, signal = decoded.planes.cropped(width, height), image.signal or decoded.own_signal
+    tiles = tiles_of(planes.y, _PIXELS)
+    planes, size = (tiles.of_planes(planes), tiles.size) if tiles else (planes, image.size)
+    form = Form(*size, cast(Sampling, planes.chroma))
+    rgb, view = to_rgb(planes, size, signal), view_for(image, signal)
     around = len(data) - sum(len(image.items.content(tile)) for tile in image.tiles)
     costs = []
     for settings in modes:
         original = HeicOriginal(form, rgb, planes, view, settings.floor, 1, signal)
         coder = ProbingCoder(original, settings)
         setup, seconds = timing.timed(partial(coder.setup, planes.chroma))
-        assert setup.probes
+        if not setup.probes:  # too small to probe
+            costs.append(cost_of(data, settings))
+            continue
         growth = width * height / coder.sample.planes.y.size
         size = around + growth * size_of(setup.probes, coder.mosaic_aim)
-        costs.append(Cost(size, timing.HEIC.seconds(seconds, width * height / planes.y.size)))
+        costs.append(Cost(size, timing.HEIC.seconds(seconds, growth)))
     return costs

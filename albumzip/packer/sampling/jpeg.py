@@ -25,10 +25,13 @@ from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline, write_pro
 from albumzip.photo.jpeg.metadata import metadata_bytes
 from albumzip.photo.jpeg.segments import APP2
 from albumzip.photo.parsed import Parsed
+from albumzip.quality.search import grade_of, size_at
+from albumzip.quality.ssimulacra2 import Score
 from albumzip.settings import Effort, Floor, Settings
 
 _EXACT = Settings(exact=True)
 _TUNED_SHARE = 0.98  # of a photo's exact size, once the learned coder is tuned to its camera
+_USUAL_LOSS = 0.98  # a packed photo's distance from a grade of 100, as a share of its floor's
 _PREVIEW_LOSS = 0.014  # of what a preview gains from its photo, for each point of quality under 100
 
 
@@ -136,4 +139,8 @@ class _Miniature:
             return Cost(size, seconds), content
         if content.lossy and content.data:  # a JPEG, whose tables must not be scaled up with it
             size = LearnedCoder(Decoder().jpeg_image(content)).expected_size()
-        return Cost(size * self._growth, timing.LOSSY.seconds(seconds, self._areas)), content
+        growth = self._growth
+        if record := content.lossy:  # a search on so few pixels can end far above the floor
+            grade = grade_of(Score(record.score, record.worst_region))
+            growth *= size_at(1, grade, 100 - _USUAL_LOSS * (100 - settings.quality))
+        return Cost(size * growth, timing.LOSSY.seconds(seconds, self._areas)), content

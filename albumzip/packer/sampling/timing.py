@@ -27,7 +27,7 @@ class Scaling:
 
 LOSSY = Scaling(0.55, 0.33)  # from `code_file` on the miniature
 EXACT = Scaling(0.8, 0.6)  # from the learned coder's `expected_size`
-HEIC = Scaling(1.0, 0.8)  # from the probes for `--lossy-heic`
+HEIC = Scaling(1.0, 0.65)  # from the probes on a mosaic, for `--lossy-heic`
 GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 
 # What trying a parent adds to a photo's time, as a share of it.
