@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -111,6 +112,11 @@ def estimate(
     if picks and not tables:
         raise AlbumzipError(f"{source}: no sample could be packed: {report.warnings[-1].message}")
     glances.clear()
+    for pick in picks:  # a brief table needs a complete one, and those of its kind may have failed
+        alike = (table for other, table in tables.items() if other.kind == pick.kind)
+        if pick in tables and not any(map(trials.is_complete, alike)):
+            with suppress(AlbumzipError, OSError):
+                tables[pick] = trials.tried(pick, pool, lossy_clips, is_brief=False)
     return now(rough=False)
 
 

@@ -111,6 +111,21 @@ def test_rough_figures_come_before_any_file_is_tried(library):
     assert early[0].estimates[2].stored_bytes < 0.8 * report.original_bytes
 
 
+def test_a_file_that_cannot_be_read_is_taken_to_pack_like_the_others(library, monkeypatch):
+    def tried(*arguments, **options):
+        if not failed:
+            failed.append(arguments[0].found.path)
+            raise OSError("no access")
+        return real(*arguments, **options)
+
+    failed, real = [], estimate_trials.tried
+    photos.write_tree(library.source, SMALL)
+    monkeypatch.setattr(estimate_trials, "tried", tried)
+    report = estimate(library.source, None, NOTHING, InlinePool(), no_progress)
+    assert [warning.path for warning in report.warnings] == failed and report.sampled == 1
+    assert report.estimates[1].stored_bytes < 0.7 * report.original_bytes
+
+
 def test_a_glance_compiles_nothing(tmp_path):
     code = "import sys; from albumzip.packer.sampling.glance import costs_of as c;"
     command = [sys.executable, "-c", f"{code} c(sys.stdin.buffer.read(), (80,))"]

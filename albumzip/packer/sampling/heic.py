@@ -54,6 +54,6 @@ def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
             costs.append(cost_of(data, settings))
             continue
         growth = width * height / coder.sample.planes.y.size
-        size = around + growth * size_of(setup.probes, coder.mosaic_aim)
-        costs.append(Cost(size, timing.HEIC.seconds(seconds, growth)))
+        coded = growth * size_of(setup.probes, coder.mosaic_aim)
+        costs.append(Cost(around + coded, timing.HEIC.seconds(seconds, growth)))
     return costs

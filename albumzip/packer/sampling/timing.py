@@ -25,8 +25,8 @@ class Scaling:
         return measured * (self.once + self.by_area * growth)
 
 
-LOSSY = Scaling(0.55, 0.33)  # from `code_file` on the miniature
-EXACT = Scaling(0.8, 0.6)  # from the learned coder's `expected_size`
+LOSSY = Scaling(0.55, 0.36)  # from `code_file` on the miniature
+EXACT = Scaling(0.9, 0.72)  # from the learned coder's `expected_size`
 HEIC = Scaling(1.0, 0.65)  # from the probes on a mosaic, for `--lossy-heic`
 GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 
