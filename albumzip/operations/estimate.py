@@ -15,7 +15,7 @@ from albumzip.disk.excludes import Excludes
 from albumzip.errors import AlbumzipError, cause
 from albumzip.operations import estimate_trials as trials
 from albumzip.operations.bundles import unpack_hint
-from albumzip.operations.estimate_survey import JPEG, PLAIN, Surveyed, picks_of, survey
+from albumzip.operations.estimate_survey import JPEG, MOTION, PLAIN, Surveyed, picks_of, survey
 from albumzip.operations.estimate_trials import QUALITIES
 from albumzip.operations.pack import archive_here
 from albumzip.packer.sampling.timing import RECORD_SECONDS, START_SECONDS
@@ -93,7 +93,7 @@ def estimate(
     # As many threads as workers, so that only the samples at work are in memory.
     threads, problems = ThreadPoolExecutor(pool.count), {}
     try:
-        first = [pick for pick in picks if pick.kind == JPEG][:_GLANCES]
+        first = [pick for pick in picks if pick.kind in (JPEG, MOTION)][:_GLANCES]
         quick = {pick: threads.submit(trials.glanced, pick, pool) for pick in first}
         futures = _started(picks, threads, pool, lossy_clips)
         glances.update({pick: f.result() for pick, f in quick.items() if not f.exception()})

@@ -7,6 +7,7 @@ pick.
 
 import math
 import os
+import re
 import warnings
 from bisect import bisect_right
 from collections import Counter, defaultdict
@@ -26,13 +27,17 @@ from albumzip.photo import exif
 from albumzip.photo.kinds import kind_of, suffix_of
 
 MOST_SAMPLES = 16
-JPEG, HEIC, CLIP, PLAIN = "JPEG", "HEIC", "clip", "plain"
+JPEG, MOTION, HEIC, CLIP, PLAIN = "JPEG", "motion photo", "HEIC", "clip", "plain"
 
 # The samples of each kind that a source of only that kind gets, as a share of those for JPEGs.
 # Files without a miniature take long to try, but those of one camera pack much alike.
-_SAMPLE_SHARES = {JPEG: 1, HEIC: 0.7, "PNG": 0.5, "TIFF": 0.25, "RAW": 0.2, CLIP: 0.25}
+_SAMPLE_SHARES = {JPEG: 1, MOTION: 1, HEIC: 0.7, "PNG": 0.5, "TIFF": 0.25, "RAW": 0.2, CLIP: 0.25}
 _FEWEST_SAMPLES = 3
 _SURVEYED = 200  # files of each kind
+# In a JPEG's image data, FF is followed only by 00 or a restart marker. In a clip, by anything.
+_NOT_IMAGE_DATA = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+_EXCERPT_BYTES, _STRAYS_OF_A_CLIP = 8192, 12  # random bytes have about 31
+_SMALLEST_MOTION_PHOTO = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +83,11 @@ def survey(files: list[Found], lossy_clips: bool) -> dict[str, list[Surveyed]]:
     for found in files:
         if found.size:
             kinds[_kind(found, lossy_clips)].append(found)
-    return {kind: _by_likeness(list(_survey(each, kind, copies))) for kind, each in kinds.items()}
+    surveyed = defaultdict(list)
+    for kind, members in kinds.items():
+        for each in _survey(members, kind, copies):
+            surveyed[each.kind].append(each)
+    return {kind: _by_likeness(members) for kind, members in surveyed.items()}
 
 
 def picks_of(kinds: dict[str, list[Surveyed]], samples: int | None) -> list[Surveyed]:
@@ -115,7 +124,8 @@ def _survey(files: list[Found], kind: str, copies: Copies) -> Iterator[Surveyed]
         neighbours = tuple(_neighbour(files, number, step) for step in (-1, 1) if kind == JPEG)
         count = weight / found.size / copies.count(found)
         camera, pixels = camera or suffix_of(found.path), pixels or found.size
-        yield Surveyed(found, kind, count, camera, pixels, coarseness, neighbours)
+        own_kind = MOTION if kind == JPEG and _ends_in_clip(found) else kind
+        yield Surveyed(found, own_kind, count, camera, pixels, coarseness, neighbours)
 
 
 def _neighbour(files: list[Found], number: int, step: int) -> Found | None:
@@ -134,6 +144,15 @@ def _header(found: Found) -> tuple[str, int, float]:
         coarseness = fmean(map(math.log, next(iter(image.quantization.values()))))
         return exif.shot(image.info.get("exif", b""))[2], image.width * image.height, coarseness
     return "", 0, 0
+
+
+def _ends_in_clip(found: Found) -> bool:
+    """Whether much of a JPEG is a clip, or other appended data that hardly shrinks."""
+    if found.size >= _SMALLEST_MOTION_PHOTO:
+        with suppress(OSError), scan.opened(found) as file:
+            file.seek(found.size * 7 // 8)
+            return len(_NOT_IMAGE_DATA.findall(file.read(_EXCERPT_BYTES))) >= _STRAYS_OF_A_CLIP
+    return False
 
 
 def _by_likeness(files: list[Surveyed]) -> list[Surveyed]:
