@@ -91,10 +91,16 @@ def test_every_kind_and_an_unusual_group_are_in_the_sample(library):
     files = {f"{n}.jpg": photos.jpeg(photos.scene(200 + n, 160), quality=98) for n in range(12)}
     files |= {f"old{n}.jpg": photos.jpeg(photos.scene(200 + n, 160), quality=30) for n in range(3)}
     files |= {"a.png": b"png", "film.mp4": bytes(3_000_000)}
-    files["motion.jpg"] = files["0.jpg"] + random.Random(0).randbytes(200_000)
     names = {pick.found.path for pick in picks_of(surveyed(library, files), None)}
-    assert len(names) < 8 and {"a.png", "film.mp4", "motion.jpg"} < names
+    assert len(names) == 5 and {"a.png", "film.mp4"} < names
     assert any(name.startswith("old") for name in names)
+
+
+def test_motion_photos_are_sampled_apart(library):
+    noise = np.random.default_rng(0).integers(256, size=(600, 600, 3), dtype=np.uint8)
+    kinds = surveyed(library, {"a.jpg": photos.jpeg(noise), "b.jpg": SMALL["0.jpg"] + bytes(noise)})
+    paths = {kind: each.found.path for kind, (each,) in kinds.items()}
+    assert paths == {"JPEG": "a.jpg", "motion photo": "b.jpg"}
 
 
 def test_a_brief_trial_takes_its_other_qualities_from_a_similar_file():
