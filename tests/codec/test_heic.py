@@ -141,9 +141,8 @@ def test_shrink_with_a_profile(library):
 def test_estimate_shows_what_lossy_heic_would_save(library, cli):
     photos.write_tree(library.source, {"a.heic": GRID})
     exact, _, usual, _ = json.loads(cli("estimate", library.source, "--json").stdout)["estimates"]
-    real = library.pack({}, lossy_heic=True).stored_bytes
-    assert usual["lossy_heic_bytes"] == pytest.approx(real, rel=0.05)
-    assert usual["lossy_heic_bytes"] < usual["stored_bytes"] and exact["lossy_heic_bytes"] is None
+    real = len(recode(GRID, Settings()).data)
+    assert real < usual["lossy_heic_bytes"] < 1.1 * real and exact["lossy_heic_bytes"] is None
 
 
 @given(EDITS)

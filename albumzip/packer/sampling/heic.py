@@ -3,7 +3,7 @@
 from functools import partial
 from typing import cast
 
-from albumzip.codec.heic.recode import HeicOriginal
+from albumzip.codec.heic.recode import HeicOriginal, recode
 from albumzip.codec.heic.tiles import Decoded, to_rgb, view_for
 from albumzip.codec.probing import ProbingCoder, size_of
 from albumzip.errors import UnsuitableError
@@ -11,7 +11,6 @@ from albumzip.limits import LOSSY_SHARE
 from albumzip.packer.sampling import timing
 from albumzip.packer.sampling.cost import Cost
 from albumzip.packer.sampling.miniature import tiles_of
-from albumzip.packer.sampling.others import cost_of
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.jpeg.form import Form
 from albumzip.photo.jpeg.segments import Sampling
@@ -28,7 +27,7 @@ def costs_of(data: bytes, kept: Cost, qualities: tuple[float, ...]) -> list[Cost
     """
     clip = len(clip_of(data) or b"")  # only the still has to save enough
     try:
-        costs = _recoded(data, [Settings(Floor(each), lossy_heic=True) for each in qualities])
+        costs = _recoded(data, [Settings(Floor(each)) for each in qualities])
     except UnsuitableError:
         return [kept] * (1 + len(qualities))
     limit = min(clip + LOSSY_SHARE * (len(data) - clip), kept.size)
@@ -51,9 +50,17 @@ def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
         coder = ProbingCoder(original, settings)
         setup, seconds = timing.timed(partial(coder.setup, planes.chroma))
         if not setup.probes:  # too small to probe
-            costs.append(cost_of(data, settings))
+            costs.append(_whole(data, settings))
             continue
         growth = width * height / coder.sample.planes.y.size
         coded = growth * size_of(setup.probes, coder.mosaic_aim)
         costs.append(Cost(around + coded, timing.HEIC.seconds(seconds, growth)))
     return costs
+
+
+def _whole(data: bytes, settings: Settings) -> Cost:
+    """The cost of really coding a HEIC again. If that is refused, its size stays its own."""
+    try:
+        return Cost(*timing.timed(lambda: len(recode(data, settings).data)))
+    except UnsuitableError:
+        return Cost(len(data), 0)
