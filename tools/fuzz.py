@@ -41,6 +41,7 @@ from albumzip.photo.jpeg.dct import reader, writer
 from albumzip.photo.jpeg.dct.rewriter import Outline
 from albumzip.photo.planes import scaling
 from tests import photos, raws
+from tools.fuzzing import fuzz
 
 GOLDEN = Path(__file__).parent.parent / "tests" / "golden"
 IMAGE = photos.jpeg(photos.scene(16, 16))
@@ -175,11 +176,7 @@ def main() -> None:
         target = manifest_reader
         seeds = [manifest.encode(pack.manifest) for pack in _PACKS]
         seeds += [zstandard.decompress(seed) for seed in seeds]
-    with tempfile.TemporaryDirectory() as corpus:
-        for number, seed in enumerate(seeds):
-            Path(corpus, str(number)).write_bytes(seed)
-        atheris.Setup([sys.argv[0], corpus, "-timeout=30", *sys.argv[2:]], target)
-        atheris.Fuzz()
+    fuzz(target, seeds, sys.argv[2:])
 
 
 if __name__ == "__main__":

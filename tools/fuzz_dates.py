@@ -1,9 +1,7 @@
 """Fuzz the readers of capture times: python -m tools.fuzz_dates -max_total_time=120"""
 
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import atheris
 
@@ -14,6 +12,7 @@ with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.photo.capture.window import Window
 
 from tests import dated
+from tools.fuzzing import fuzz
 
 
 def dates(data: bytes) -> None:
@@ -30,11 +29,7 @@ def main() -> None:
     warnings.simplefilter("ignore")  # Pillow's, about damaged EXIF
     seeds = [*dated.on_the_camera_clock().values(), *dated.in_utc().values(), dated.xmp()]
     seeds += [b'{"photoTakenTime": {"timestamp": "1556964672"}}', b"PXL_20190504_101112345.jpg"]
-    with tempfile.TemporaryDirectory() as corpus:
-        for number, seed in enumerate(seeds):
-            Path(corpus, str(number)).write_bytes(seed)
-        atheris.Setup([sys.argv[0], corpus, "-timeout=30", *sys.argv[1:]], dates)
-        atheris.Fuzz()
+    fuzz(dates, seeds, sys.argv[1:])
 
 
 if __name__ == "__main__":

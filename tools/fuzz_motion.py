@@ -2,8 +2,6 @@
 
 import contextlib
 import sys
-import tempfile
-from pathlib import Path
 
 import atheris
 
@@ -18,6 +16,7 @@ with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.photo.motion import clip_of, with_clip
 
 from tests import motion, photos
+from tools.fuzzing import fuzz
 
 _CLIPS = motion.stub_clip(1), motion.stub_clip(10_000)  # with fewer digits, and with more
 
@@ -53,11 +52,7 @@ def _seeds() -> list[bytes]:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as corpus:
-        for number, seed in enumerate(_seeds()):
-            Path(corpus, str(number)).write_bytes(seed)
-        atheris.Setup([sys.argv[0], corpus, "-timeout=30", *sys.argv[1:]], containers)
-        atheris.Fuzz()
+    fuzz(containers, _seeds(), sys.argv[1:])
 
 
 if __name__ == "__main__":

@@ -2,9 +2,7 @@
 
 import contextlib
 import sys
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 import atheris
 
@@ -17,6 +15,7 @@ with atheris.instrument_imports(include=["albumzip"]):
     from albumzip.photo.movie.video import Video
 
 from tests import clips
+from tools.fuzzing import fuzz
 
 
 def movies(data: bytes) -> None:
@@ -48,11 +47,7 @@ def _seeds() -> list[bytes]:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as corpus:
-        for number, seed in enumerate(_seeds()):
-            Path(corpus, str(number)).write_bytes(seed)
-        atheris.Setup([sys.argv[0], corpus, "-timeout=30", *sys.argv[1:]], movies)
-        atheris.Fuzz()
+    fuzz(movies, _seeds(), sys.argv[1:])
 
 
 if __name__ == "__main__":

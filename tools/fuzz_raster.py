@@ -8,7 +8,6 @@ import io
 import os
 import sys
 import tempfile
-from pathlib import Path
 
 import atheris
 
@@ -31,6 +30,7 @@ with atheris.instrument_imports(include=["albumzip"], exclude=_KERNELS):
     from albumzip.photo.parts import cut_into_parts
 
 from tests import raws  # noqa: E402
+from tools.fuzzing import fuzz  # noqa: E402
 
 _CUT = b"<cut>"
 
@@ -61,11 +61,7 @@ def main() -> None:
     coded = [blob.encode_pages(f, pages_of(io.BytesIO(f), len(f))).base for f in originals]
     expanded = [_CUT.join([each.size.to_bytes(3), *sections.split(each.data)]) for each in coded]
     target, seeds = {"files": (files, originals), "blobs": (blobs, expanded)}[sys.argv[1]]
-    with tempfile.TemporaryDirectory() as corpus:
-        for number, seed in enumerate(seeds):
-            Path(corpus, str(number)).write_bytes(seed)
-        atheris.Setup([sys.argv[0], corpus, "-timeout=30", *sys.argv[2:]], target)
-        atheris.Fuzz()
+    fuzz(target, seeds, sys.argv[2:])
 
 
 if __name__ == "__main__":

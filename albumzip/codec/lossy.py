@@ -12,11 +12,10 @@ from albumzip.codec.hevc.decoder import decode
 from albumzip.codec.hevc.picture import HevcPicture
 from albumzip.codec.original import JpegOriginal, Restored
 from albumzip.codec.probing import EncoderSetup, ProbingCoder, size_of
-from albumzip.codec.screening import unpredicted_share
 from albumzip.codec.stored import Blob
 from albumzip.errors import UnsuitableError
 from albumzip.photo.jpeg.dct.writer import coded_size, write_baseline
-from albumzip.photo.planes import Array, Planes
+from albumzip.photo.planes import Planes
 from albumzip.quality.mosaic import Mosaic
 from albumzip.quality.search import Trial, allowed, size_at
 from albumzip.settings import Settings
@@ -137,18 +136,6 @@ class PhotoCoder:
             if trial := self._whole(setup):
                 return trial, Intra(setup.light(trial.setting), trial.size, trial.grade)
         raise UnsuitableError(f"HEVC cannot hold {self._floor}")
-
-    def may_gain_from(self, rival: Intra, parent: Planes, guess: Array) -> bool:
-        """Whether a parent shares enough of the photo's detail to be worth aligning and probing.
-
-        `guess` is a rough homography from the photo to the parent. A photo too small to probe is
-        assumed to gain.
-        """
-        mosaic, luma = self.coder.mosaic, self.original.planes.y
-        if not mosaic:
-            return True
-        share = unpredicted_share(parent.y, luma, guess, mosaic, rival.setup.quantizer)
-        return share < self.coder.budget.hopeless
 
     def prediction(
         self, rival: Intra, parent: Planes, alignments: Sequence[Alignment | None]

@@ -31,7 +31,6 @@ class _Budget:
     tries: int = 2
     fine_gain: float = 0.045  # the share of bytes that the slow 8x8 blocks must save
     pilot: bool = False  # whether a quick encode of the whole photo corrects the probes
-    hopeless: float = 0.95  # a parent is not aligned if it would leave this share of the bits
     promising: float = 0.97  # a P picture is coded if its probe is under this share of the I probe
     sure: float = 0.93  # under this share, the I picture is not coded at all
     # Up to this floor, aligned pictures get rate-distortion optimized quantization. It saves
@@ -46,7 +45,6 @@ _BUDGETS = {
         spare=0,
         tries=1,
         fine_gain=1,
-        hopeless=0.9,
         promising=0.85,
         sure=0.85,
         thorough_up_to=0,
@@ -58,7 +56,6 @@ _BUDGETS = {
         spare=0,
         tries=5,
         pilot=True,
-        hopeless=math.inf,
         promising=1.02,
         sure=0,
         thorough_up_to=100,
@@ -72,6 +69,7 @@ _FULL_SIZE_FROM = (
     2_500_000  # pixels; smaller photos are downscaled ones, too dense for large blocks
 )
 _MOSAIC_LOSS = 0.945  # a mosaic's usual distance from 100, as a share of its photo's
+_P_MOSAIC_LOSS = 0.985  # a further such share for a P picture
 _REGION_SPREAD = 1.7  # a region of a mosaic mixes tiles, so its photo's worst is this much worse
 _FINE_LEAD = 0.9  # with 8x8 blocks, the quantizer is this much higher for the same score
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
@@ -174,9 +172,10 @@ class ProbingCoder:
             return EncoderSetup(rival.chroma, encoder, start), 0
         # The mosaic's score is off from the photo's by as much as it was for the I picture.
         wanted = rival.probes.grade_at(rival.quantizer) + self.goal.aim - grade
+        quantizer_aim = 100 - (100 - wanted) * _P_MOSAIC_LOSS
         attempt = self._prober(rival.chroma, encoder, self.mosaic.of_planes(reference))
         probes = probe(attempt, wanted, start)
-        setup = EncoderSetup(rival.chroma, encoder, probes.setting_for(wanted), rival.probes)
+        setup = EncoderSetup(rival.chroma, encoder, probes.setting_for(quantizer_aim), rival.probes)
         return setup, size_of(probes, wanted) / size_of(rival.probes, wanted)
 
     def predicting_encoder(self, is_aligned: bool) -> Encoder:
@@ -201,7 +200,11 @@ class ProbingCoder:
     def _first_probes(self, chroma: str) -> Probes | None:
         """Probe the mosaic with the first-choice encoder. A photo without a mosaic gives None."""
         aim = self.mosaic_aim
-        return probe(self._prober(chroma, self._first), aim, _guess(aim)) if self.mosaic else None
+        return (
+            probe(self._prober(chroma, self._first), aim, usual_quantizer(aim))
+            if self.mosaic
+            else None
+        )
 
     def _refined(self, chroma: str, probes: Probes | None) -> EncoderSetup:
         """The setup that the probes suggest, with 8x8 blocks if one more probe shows they pay.
@@ -211,7 +214,7 @@ class ProbingCoder:
         """
         aim, encoder = self.mosaic_aim, self._first
         if probes is None:
-            return EncoderSetup(chroma, encoder, _guess(self.goal.aim))
+            return EncoderSetup(chroma, encoder, usual_quantizer(self.goal.aim))
         if encoder != self._fine and self.budget.fine_gain < 1:
             near = probes.nearest(aim)
             fine = self._prober(chroma, self._fine)(allowed(near.setting + _FINE_LEAD))
@@ -262,6 +265,6 @@ def size_of(probes: Probes, grade: float) -> float:
     return size_at(near.size, near.grade, grade)
 
 
-def _guess(grade: float) -> float:
+def usual_quantizer(grade: float) -> float:
     """The quantizer that gives a typical photo this grade."""
     return min(27.2 + 12 * math.log(max(100 - grade, 0.1) / 19), 45)

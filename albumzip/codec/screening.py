@@ -4,39 +4,45 @@ Plans rest on thumbnails, which hide the noise that most of a large photo's byte
 Aligning such a photo and probing its P picture takes nearly as long as coding it alone.
 """
 
-from itertools import chain, product
-
 import cv2
 import numpy as np
 
+from albumzip.codec.probing import usual_quantizer
 from albumzip.photo.planes import Array
-from albumzip.quality.mosaic import Mosaic
+from albumzip.settings import Effort, Settings
 
-_BLOCK = 64  # pixels, or half a tile; each block is matched on its own
-_MOST_BLOCKS = 48
+_BLOCK = 64  # pixels; each block is matched on its own
+_BLOCKS = 48
+_HOPELESS = 0.95  # share of the bits; from here on, a P picture has proved larger
 _REACH = 0.012  # of the photo's longer side: how far off a homography from thumbnails may be
 _TRANSFORM = 16
 _BASIS = cv2.dct(np.eye(_TRANSFORM, dtype=np.float32), flags=cv2.DCT_ROWS)
 _RADIUS = np.hypot(*np.mgrid[:_TRANSFORM, :_TRANSFORM]) / _TRANSFORM
 
 
-def unpredicted_share(
-    parent: Array, child: Array, guess: Array, mosaic: Mosaic, quantizer: float
-) -> float:
-    """The share of the child's bits that its parent leaves to be coded, by a hopeful estimate.
+def may_predict(parent: Array, child: Array, guess: Array, settings: Settings) -> bool:
+    """Whether a P picture from this parent has a chance to beat the child's I picture.
 
     `parent` and `child` are luma planes, and `guess` is a rough homography from child to parent.
-    Only blocks from the mosaic's tiles are looked at. `quantizer` is that of the child's I picture.
+    It always has at the best effort, and for a child that is too small to sample.
     """
-    corners = [
-        (left + across, top + down)
-        for across, down in product((0, _BLOCK), repeat=2)
-        for left, top in chain(*mosaic.rows)
-    ]
+    if settings.effort == Effort.BEST or min(child.shape) < 4 * _BLOCK:
+        return True
+    return unpredicted_share(parent, child, guess, usual_quantizer(settings.quality)) < _HOPELESS
+
+
+def unpredicted_share(parent: Array, child: Array, guess: Array, quantizer: float) -> float:
+    """The share of the child's bits that its parent leaves to be coded, by a hopeful estimate.
+
+    It is measured on blocks that are spread over the child, for an I picture at this `quantizer`.
+    """
+    height, width = (side - _BLOCK for side in child.shape)
     reach = 8 + round(_REACH * max(child.shape))
-    steps = 2 ** ((quantizer - 16) / 6 + 2 * _RADIUS)  # roughly those of the scaling lists
+    steps = 2 ** ((quantizer - 18) / 6 + 2 * _RADIUS)  # roughly those of the scaling lists
     alone = predicted = 1.0
-    for left, top in corners[:: -(-len(corners) // _MOST_BLOCKS)]:
+    for middle in np.arange(_BLOCKS) + 0.5:
+        # Evenly down, and by the golden ratio across: no two blocks share a row or column.
+        left, top = int(middle * 0.6180339887 % 1 * width), int(middle / _BLOCKS * height)
         block = child[top : top + _BLOCK, left : left + _BLOCK].astype(np.float32)
         to_parent = guess @ _shift(left - reach, top - reach)
         match = _best_match(block, parent, to_parent, reach)

@@ -9,8 +9,8 @@ from albumzip.photo.motion import clip_of
 from albumzip.photo.movie import is_recoded
 from albumzip.reports import no_progress
 from albumzip.settings import Profile
-from albumzip.workers.inline import InlinePool
 from tests import clips, motion
+from tests.inline import InlinePool
 
 
 @pytest.fixture

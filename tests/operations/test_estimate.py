@@ -16,8 +16,8 @@ from albumzip.operations.estimate import estimate
 from albumzip.operations.estimate_survey import picks_of, survey
 from albumzip.packer.sampling import jpeg, miniature
 from albumzip.reports import Report, no_progress
-from albumzip.workers.inline import InlinePool
 from tests import photos
+from tests.inline import InlinePool
 
 SMALL = {f"{n}.jpg": photos.jpeg(photos.scene(128 + 16 * n, 96)) for n in range(2)}
 

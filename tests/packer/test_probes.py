@@ -1,18 +1,28 @@
 """Probes decide how a photo is coded, so that it is coded once."""
 
+from dataclasses import replace
+from unittest.mock import Mock
+
 import cv2
 import numpy as np
 import pytest
 
 from albumzip.archive.contents import stored_size
 from albumzip.archive.decoder import Decoder
+from albumzip.codec.hevc.decoder import decode
 from albumzip.codec.hevc.encoder import Encoder
-from albumzip.packer.routes import hevc, race
+from albumzip.codec.original import JpegOriginal
+from albumzip.packer.coding import lossy_batch
+from albumzip.packer.coding.parents import Plan
+from albumzip.packer.routes import hevc, predicted, race
 from albumzip.packer.routes.table import code_file
+from albumzip.photo.parsed import Parsed
+from albumzip.plan.groups import ParentLink
 from albumzip.quality.masked import masked_error
 from albumzip.quality.mosaic import Mosaic
-from albumzip.settings import Settings, Strategy
+from albumzip.settings import Effort, Floor, Settings, Strategy
 from tests import photos
+from tests.inline import InlinePool
 
 SMOOTH = cv2.resize(
     photos.scene(384, 288, "astronaut_1"), (768, 512), interpolation=cv2.INTER_CUBIC
@@ -97,3 +107,47 @@ def test_a_series_whose_first_photo_is_too_coarse_for_hevc_does_not_try_it_again
     assert library.pack(series).methods["jpeg"] == 3 and len(coded) == 1
     assert sum(bool(info.parent) for info in library.archive.files()) == 2
     assert all(photos.score_of(data, library.archive.read(n)) >= 80 for n, data in series.items())
+
+
+def two_views(is_grain_shared):
+    """Two grainy views of one scene, 10 pixels apart, and a homography that is 3 pixels off."""
+    grain = np.random.default_rng(0).normal(0, 12, (2, 512, 768, 1))
+    first, second = ((SMOOTH // 2 + 64 + each).clip(0, 255).astype(np.uint8) for each in grain)
+    child = (first if is_grain_shared else second)[:, 10:714]
+    return first[:, :704], child, np.array([[1, 0, 7], [0, 1, 2], [0, 0, 1]], float)
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_screening_tells_shared_detail_from_noise(is_shared):
+    parent, child, guess = two_views(is_shared)
+    files = photos.jpeg(child), photos.jpeg(parent)
+    assert predicted.shares_detail(*files, guess, Settings()) is is_shared
+    assert predicted.shares_detail(*files, guess, Settings(effort=Effort.BEST))
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_a_large_photo_waits_only_for_a_parent_that_shares_its_detail(monkeypatch, is_shared):
+    parent, child, guess = two_views(is_shared)
+    monkeypatch.setattr(lossy_batch, "_SCREENED_FROM", 0)
+    plan = Plan({}, {1: ParentLink(0, guess, 0.5)})
+    files = [photos.jpeg(parent), photos.jpeg(child)]
+    progress, pool = Mock(), InlinePool()
+    monkeypatch.setattr(lossy_batch, "plan", lambda *_: plan)
+    monkeypatch.setattr(race, "as_jpeg", lambda *_: None)
+    groups = list(lossy_batch.code_photos(files, "ab", Settings(), None, pool, progress))
+    last = predicted.code_once if is_shared else code_file
+    assert pool.functions == [predicted.shares_detail, code_file, last]
+    assert groups[-1][1].content.method == ("predicted" if is_shared else "intra")
+
+
+def test_a_near_miss_is_mended_by_finer_tables_within_the_originals_size():
+    file = Parsed.of(photos.jpeg(photos.scene(256, 192), quality=100))
+    original = JpegOriginal.read(file, Floor(50))
+    planes = decode(Encoder().encode(original.planes, 26))
+    usual = original.restore(planes)
+    floor = Floor(usual.score.overall + 0.02)
+    mended = replace(original, floor=floor).restore(planes)
+    assert mended.score.overall >= floor.threshold
+    assert len(usual.image) < len(mended.image) <= original.limit
+    far = replace(original, floor=Floor(usual.score.overall + 1)).restore(planes)
+    assert far.image == usual.image

@@ -37,8 +37,11 @@ class File:
     def may_pass_for_worse_than(self, other: "File") -> bool:
         """Whether albumzip may fairly take this file for a damaged or lesser copy of another.
 
-        New tags never make a file worse, and neither does another scene.
+        New tags never make a file worse, and neither does another scene. But a file that has lost
+        tags from its end has the very bytes of a copy that was cut off there.
         """
+        if len(self.data) < len(other.data) and other.data.startswith(self.data):
+            return True
         return not self.differs_only_in_tags(other) and self.scene in (None, other.scene)
 
     def differs_only_in_tags(self, other: "File") -> bool:

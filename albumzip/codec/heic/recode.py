@@ -1,6 +1,5 @@
 """Coding a HEIC file's main image again just above a floor, in the same container and grid."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,11 +8,10 @@ from typing import cast
 import numpy as np
 
 from albumzip.codec.heic.tiles import Decoded, to_rgb, upright, view_for
-from albumzip.codec.hevc.decoder import decode
 from albumzip.codec.hevc.encoder import Encoder, is_available
 from albumzip.codec.hevc.parameters import with_one_buffer
 from albumzip.codec.original import Original
-from albumzip.codec.probing import ProbingCoder, size_of
+from albumzip.codec.probing import ProbingCoder
 from albumzip.errors import UnsuitableError
 from albumzip.limits import LOSSY_SHARE
 from albumzip.photo.heif import config
@@ -29,7 +27,6 @@ from albumzip.quality.ssimulacra2 import Score
 from albumzip.settings import Settings
 
 _READERS_DIFFER = 0.2  # points of score by which HEIC readers differ, through rounding
-_ATTEMPTS = 1.3  # the encodes that a photo takes on average
 
 
 @dataclass(frozen=True)
@@ -104,24 +101,6 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> Recoded:
         raise UnsuitableError("lossy coding would save too little")
     items = Items.read(best.result)
     return Recoded(replace(image, items=items), best.score, original, len(tried))
-
-
-def predict(data: bytes, settings: Settings) -> tuple[float, float]:
-    """Estimate the bytes that `recode` would give and the seconds it would take, from a mosaic.
-
-    This decodes the file and runs trial encodes. An image too small for a mosaic is really recoded.
-    Raises UnsuitableError if the file is of a kind that cannot be recoded.
-    """
-    image, _, original = _read(data, settings, 1)
-    coder, start = ProbingCoder(original, settings, _READERS_DIFFER), time.perf_counter()
-    setup = coder.setup(original.planes.chroma)
-    if not setup.probes:
-        return len(recode(data, settings).data), time.perf_counter() - start
-    growth, probed = original.planes.y.size / coder.sample.planes.y.size, time.perf_counter()
-    coder.sample.score(decode(setup.encoder.encode(coder.sample.planes, setup.quantizer)))
-    around = len(data) - sum(len(image.items.content(tile)) for tile in image.tiles)
-    seconds = probed - start + _ATTEMPTS * growth * (time.perf_counter() - probed)
-    return around + growth * size_of(setup.probes, coder.mosaic_aim), seconds
 
 
 def _read(data: bytes, settings: Settings, threads: int) -> tuple[MainImage, Decoded, HeicOriginal]:

@@ -1,7 +1,8 @@
 """Coding a batch of photos lossily on the workers, by a plan.
 
 A photo whose parent is likely to pay waits for it, and is coded once. Any other is coded alone
-first, so that a long chain of doubtful parents does not leave cores idle.
+first, so that a long chain of doubtful parents does not leave cores idle. The plan knows only
+thumbnails, so a large photo is first screened for detail that it shares with its parent.
 """
 
 import heapq
@@ -22,11 +23,13 @@ from albumzip.photo.kinds import pixel_count
 from albumzip.plan.describe import Photo
 from albumzip.plan.groups import ParentLink
 from albumzip.plan.tree import breadth_first
-from albumzip.settings import Settings
+from albumzip.settings import Settings, Strategy
 from albumzip.workers.pool import Pool
-from albumzip.workers.throttle import Throttle
+from albumzip.workers.throttle import Throttle, results_in_order
 
 _BYTES_PER_PIXEL = 60  # a task's peak memory
+_SCREENING_BYTES = 4  # the same for screening, for each pixel of both photos
+_SCREENED_FROM = 2_500_000  # pixels; smaller photos are dense with detail, and soon coded
 _LIKELY = 0.9  # a planned share of the cost under which a parent seldom fails to pay
 _PREDICT, _ALONE = 0, 1  # in order of urgency: a P picture may have others waiting for it
 
@@ -45,13 +48,6 @@ def code_photos(
     come in the order of their first files, however the workers were timed.
     """
     found = plan(files, hashes, settings, similar, workers, progress.planned)
-    return code_by_plan(files, found, settings, workers, progress)
-
-
-def code_by_plan(
-    files: Sequence[bytes], found: Plan, settings: Settings, workers: Pool, progress: BatchProgress
-) -> Iterator[dict[int, Outcome | AlbumzipError]]:
-    """Code photos whose parents have been planned, with results as `code_photos` gives them."""
     in_batch = {n: link.parent for n, link in found.links.items() if link.parent < len(files)}
     planned = {n: in_batch.get(n) for n in range(len(files))}
     trees = breadth_first(planned)
@@ -69,6 +65,33 @@ def code_by_plan(
 def _is_worth_waiting(link: ParentLink) -> bool:
     """Whether a planned parent is so likely to pay that the photo is not coded alone first."""
     return link.homography is not None and link.share < _LIKELY
+
+
+def _unlike_parents(
+    files: Sequence[bytes], found: Plan, settings: Settings, workers: Pool
+) -> set[int]:
+    """The large photos that would wait for a parent in the batch, but share too little with it.
+
+    A photo whose screening fails is not among them.
+    """
+    if settings.strategy != Strategy.ALIGNED:
+        return set()
+    links = {
+        number: link
+        for number, link in found.links.items()
+        if _is_worth_waiting(link)
+        and link.parent < len(files)
+        and pixel_count(files[number]) >= _SCREENED_FROM
+    }
+    tasks = (
+        (
+            (pixel_count(files[number]) + pixel_count(files[link.parent])) * _SCREENING_BYTES,
+            (files[number], files[link.parent], link.homography, settings),
+        )
+        for number, link in links.items()
+    )
+    results = results_in_order(workers, predicted.shares_detail, tasks)
+    return {number for number, shares in zip(links, results, strict=True) if shares is False}
 
 
 def _is_series(photos: Sequence[Photo], sizes: Sequence[int]) -> bool:
@@ -98,7 +121,7 @@ class _Scheduler:
         workers: Pool,
         progress: BatchProgress,
     ) -> None:
-        """Queue the photos that need not wait for a parent. Nothing runs until `step`.
+        """Queue the photos that need not wait for a parent. None is coded until `step`.
 
         `found` is the batch's plan, and `order` has the files' indexes in the order to start them.
         """
@@ -108,7 +131,9 @@ class _Scheduler:
         self._plan, self._links, self._progress = found, found.links, progress
         self._throttle = Throttle(workers)
         self._peak_bytes = [pixel_count(data) * _BYTES_PER_PIXEL for data in files]
-        self._blocked = {number for number, link in found.links.items() if _is_worth_waiting(link)}
+        self._unlike = _unlike_parents(files, found, settings, workers)
+        waiting = {number for number, link in found.links.items() if _is_worth_waiting(link)}
+        self._blocked = waiting - self._unlike
         self._ready = [(_ALONE, at, n) for at, n in enumerate(order) if n not in self._blocked]
         self._running: dict[Future[Outcome], tuple[int, int]] = {}
         self._alone: dict[int, Outcome] = {}  # of the photos that may yet get a parent
@@ -193,7 +218,10 @@ class _Scheduler:
         except AlbumzipError as error:
             return self._finish(number, error)
         if number in self._links and number not in self._warnings:
-            self._alone[number] = outcome
+            # Without its I picture to beat, it is not tried as a P picture.
+            self._alone[number] = (
+                replace(outcome, intra=None) if number in self._unlike else outcome
+            )
             self._blocked.add(number)
         else:
             self._finish(number, outcome)

@@ -14,6 +14,7 @@ from albumzip.codec.chain import decode_picture
 from albumzip.codec.hevc.encoder import is_available
 from albumzip.codec.lossy import Coded, Intra, PhotoCoder, Prediction
 from albumzip.codec.original import JpegOriginal
+from albumzip.codec.screening import may_predict
 from albumzip.codec.stored import Pixels, StoredPicture
 from albumzip.errors import UnsuitableError
 from albumzip.limits import LEAST_GAIN, LOSSY_SHARE
@@ -99,7 +100,7 @@ class _Parent:
         original, pixels, guess = self._coder.original, self._pixels, self._candidate.homography
         alignments: list[Alignment | None] = [None]
         if guess is not None:
-            if not self._coder.may_gain_from(rival, pixels.planes, guess):
+            if not may_predict(pixels.planes.y, original.planes.y, guess, self._job.settings):
                 return None
             sizes = pixels.size, (original.form.width, original.form.height)
             alignments = list(candidates(pixels.planes, original.planes, guess, sizes))

@@ -3,9 +3,12 @@
 from dataclasses import replace
 
 from albumzip.archive.reasons import Cause
+from albumzip.codec.screening import may_predict
 from albumzip.packer.routes import hevc, learned, table
 from albumzip.packer.routes.job import Job, Outcome, ParentCandidate
+from albumzip.photo.jpeg.source import read_luma
 from albumzip.photo.parsed import Parsed
+from albumzip.photo.planes import Array
 from albumzip.settings import Settings
 
 
@@ -23,6 +26,14 @@ def may_pay(alone: Outcome | None, candidate: ParentCandidate) -> bool:
         or _suits_hevc(alone, candidate)
         or learned.may_use_parent(alone.content, candidate)
     )
+
+
+def shares_detail(data: bytes, parent: bytes, homography: Array, settings: Settings) -> bool:
+    """Whether a JPEG shares enough detail with another that it may gain as a P picture from it.
+
+    `homography` maps the photo roughly to its parent. A broken JPEG raises UnsuitableError.
+    """
+    return may_predict(read_luma(parent), read_luma(data), homography, settings)
 
 
 def code_again(

@@ -44,6 +44,13 @@ def read_rgb(data: bytes) -> Array:
     return pixels if pixels.ndim == 3 else cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
 
 
+def read_luma(data: bytes) -> Array:
+    """Decode only the luma of a JPEG, without applying its orientation."""
+    with opened(data) as image:
+        image.draft("L", image.size)
+        return np.asarray(image if image.mode == "L" else image.convert("L"))
+
+
 def read_written(image: bytes) -> Array:
     """Decode a JPEG image that albumzip has just written, to the pixels that `read_rgb` gives.
 
