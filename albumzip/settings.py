@@ -119,6 +119,9 @@ class Settings:
     tables: Tables | None = None  # for photos that are recompressed as JPEG
     lossy_heic: bool = False
     lossy_clips: bool = False
+    # The pixels from which a photo counts as being at a camera's full size. Smaller ones are mostly
+    # downscaled, and so too dense with detail for large blocks.
+    full_size_from: int = 2_500_000
 
     @property
     def quality(self) -> float:

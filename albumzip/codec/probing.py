@@ -65,9 +65,6 @@ _COARSE = {"min-cu-size": 16}
 _COARSE_DOWNSCALED = {"min-cu-size": 16, "tu-intra-depth": 3}
 _QUICK = {"min-cu-size": 16, "rd": 2, "psy-rd": 0, "subme": 1}
 _THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
-_FULL_SIZE_FROM = (
-    2_500_000  # pixels; smaller photos are downscaled ones, too dense for large blocks
-)
 _MOSAIC_LOSS = 0.945  # a mosaic's usual distance from 100, as a share of its photo's
 _P_MOSAIC_LOSS = 0.985  # a further such share for a P picture
 _REGION_SPREAD = 1.7  # a region of a mosaic mixes tiles, so its photo's worst is this much worse
@@ -116,7 +113,7 @@ class ProbingCoder:
             original.planes.y[: original.form.height, : original.form.width], budget.sample
         )
         self.sample = original.sample(self.mosaic) if self.mosaic else original
-        is_full_size = original.planes.y.size >= _FULL_SIZE_FROM
+        is_full_size = original.planes.y.size >= settings.full_size_from
         self._fine = self._first = Encoder(threads=original.threads, is_full_size=is_full_size)
         # The pictures of a plain tree share one SPS, so nothing but their size may choose it.
         may_choose = self.mosaic and settings.strategy not in (

@@ -35,12 +35,13 @@ def stock_decoder(request, program, tmp_path):
     return run
 
 
-def test_large_transforms_in_p_pictures(stock_decoder, tmp_path):
+@pytest.mark.parametrize("encoder", [Encoder(), Encoder(is_full_size=True)])
+def test_large_transforms_in_p_pictures(stock_decoder, tmp_path, encoder):
     """Smooth differences call for 32x32 blocks, whose scaling list libde265 gets wrong."""
-    reference = decode(root := Encoder().encode(planes(), 20))
+    reference = decode(root := encoder.encode(planes(), 20))
     child = planes()
     waves = 6 * np.sin(np.add.outer(np.arange(106) / 2.1, np.arange(150) / 1.3))
-    picture = Encoder().encode(
+    picture = encoder.encode(
         replace(child, y=np.uint8(np.clip(child.y + waves, 0, 255))), 26, reference
     )
     members = [Member(root, None, None), Member(picture, 0, None)]

@@ -61,7 +61,10 @@ def test_jpeg_wins_only_where_it_is_smaller_and_no_worse(monkeypatch, in_doubt):
         code_file(data, Settings(strategy=s)).content for s in (Strategy.ALIGNED, Strategy.INTRA)
     )
     assert (won.method, intra.method) == ("jpeg", "intra") and stored_size(won) < stored_size(intra)
-    errors = [masked_error(photos.shown(data), restored(each)) for each in (won, intra)]
+    errors = [  # at equal scores
+        masked_error(photos.shown(data), restored(each)) / (100 - each.lossy.score)
+        for each in (won, intra)
+    ]
     assert won.lossy.score >= 80 and errors[0] < 1.03 * errors[1]
 
 
@@ -89,7 +92,7 @@ def test_a_typical_mosaic_has_the_photos_share_of_busy_tiles():
 
 
 def coarse_series():
-    grain = np.random.default_rng(0).normal(0, 6, (512, 768, 1))
+    grain = np.random.default_rng(0).normal(0, 8, (512, 768, 1))
     series = {}
     for number in range(3):
         pixels = (SMOOTH + grain).clip(0, 255).astype(np.uint8)
@@ -128,13 +131,13 @@ def test_screening_tells_shared_detail_from_noise(is_shared):
 @pytest.mark.parametrize("is_shared", [True, False])
 def test_a_large_photo_waits_only_for_a_parent_that_shares_its_detail(monkeypatch, is_shared):
     parent, child, guess = two_views(is_shared)
-    monkeypatch.setattr(lossy_batch, "_SCREENED_FROM", 0)
+    settings = Settings(full_size_from=0)
     plan = Plan({}, {1: ParentLink(0, guess, 0.5)})
     files = [photos.jpeg(parent), photos.jpeg(child)]
     progress, pool = Mock(), InlinePool()
     monkeypatch.setattr(lossy_batch, "plan", lambda *_: plan)
     monkeypatch.setattr(race, "as_jpeg", lambda *_: None)
-    groups = list(lossy_batch.code_photos(files, "ab", Settings(), None, pool, progress))
+    groups = list(lossy_batch.code_photos(files, "ab", settings, None, pool, progress))
     last = predicted.code_once if is_shared else code_file
     assert pool.functions == [predicted.shares_detail, code_file, last]
     assert groups[-1][1].content.method == ("predicted" if is_shared else "intra")

@@ -29,7 +29,6 @@ from albumzip.workers.throttle import Throttle, results_in_order
 
 _BYTES_PER_PIXEL = 60  # a task's peak memory
 _SCREENING_BYTES = 4  # the same for screening, for each pixel of both photos
-_SCREENED_FROM = 2_500_000  # pixels; smaller photos are dense with detail, and soon coded
 _LIKELY = 0.9  # a planned share of the cost under which a parent seldom fails to pay
 _PREDICT, _ALONE = 0, 1  # in order of urgency: a P picture may have others waiting for it
 
@@ -70,7 +69,7 @@ def _is_worth_waiting(link: ParentLink) -> bool:
 def _unlike_parents(
     files: Sequence[bytes], found: Plan, settings: Settings, workers: Pool
 ) -> set[int]:
-    """The large photos that would wait for a parent in the batch, but share too little with it.
+    """The full-size photos that would wait for a parent in the batch, but share too little with it.
 
     A photo whose screening fails is not among them.
     """
@@ -81,7 +80,7 @@ def _unlike_parents(
         for number, link in found.links.items()
         if _is_worth_waiting(link)
         and link.parent < len(files)
-        and pixel_count(files[number]) >= _SCREENED_FROM
+        and pixel_count(files[number]) >= settings.full_size_from
     }
     tasks = (
         (

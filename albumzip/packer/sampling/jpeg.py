@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from albumzip.archive.contents import Loaded, StoredMetadata, stored_size
 from albumzip.archive.decoder import Decoder
@@ -132,6 +133,8 @@ class _Miniature:
         profile = b"".join(data[s.start : s.end] for s in layout.find(data, APP2, b"ICC_PROFILE"))
         image = write_progressive(self._part) if self._file.form.progressive else self.image
         sample = image[:2] + profile + image[2:]
+        if self._file.form.width * self._file.form.height >= settings.full_size_from:
+            settings = replace(settings, full_size_from=0)  # to be coded as its photo would be
         outcome, seconds = timing.timed(lambda: code_file(sample, settings))
         content = outcome.content
         size = stored_size(content) - (_size_of(content.metadata) if content.metadata else 0)

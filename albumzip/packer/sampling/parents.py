@@ -50,6 +50,8 @@ class Gain:
         """The cost of a picture, given its cost alone. A coarser picture gains more."""
         coarseness = (100 - quality) / (100 - DEFAULT_QUALITY)
         extra_time = timing.PARENT_IN_COARSE_HEVC if coarseness > 1 else timing.PARENT_IN_HEVC
+        if self.hevc_share >= 1 and coarseness <= 1:
+            extra_time = timing.SCREENING
         return self._mixed(alone, self.hevc_share**coarseness, extra_time)
 
     def _mixed(self, alone: Cost, share: float, extra_time: float) -> Cost:

@@ -33,6 +33,7 @@ GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 # What trying a parent adds to a photo's time, as a share of it.
 PARENT_IN_HEVC = 1.1
 PARENT_IN_COARSE_HEVC = 2.0  # under the default quality, where P pictures get a slower encoder
+SCREENING = 0.15  # for a parent that is of no use to HEVC
 PARENT_IN_LEARNED = 0.4
 PLANNING = 2.0  # a photo's part of a plan, in multiples of the time to describe it
 
