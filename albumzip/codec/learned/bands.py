@@ -5,7 +5,7 @@ arrays that kernel.py describes, and runs the kernel on each component. Archives
 value that reaches the kernel, the mirrored borders included.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -24,7 +24,6 @@ from albumzip.photo.jpeg.dct.integer import forward_blocks
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.planes import Array
 
-_NO_SAMPLES = np.zeros((0, 1), np.int32)
 _TRANSPOSED = 2000  # blocks at a time, which keeps the work in the cache
 
 
@@ -63,7 +62,7 @@ def ends_of(spectrum: Spectrum) -> list[Array]:
 
     The count is at least 1, even for a row of zeros.
     """
-    used = (component.any(axis=1) for component in spectrum.components)
+    used = (np.bitwise_or.reduce(component, axis=1) != 0 for component in spectrum.components)
     return [(each * np.arange(1, 65)).max(axis=1).clip(1).astype(np.uint8) for each in used]
 
 
@@ -75,8 +74,7 @@ def encode(model: Model, band: range) -> bytes:
     """
     blocks = len(model.spectrum.blocks) * len(band) // model.spectrum.units[0]
     stream, state = np.zeros(64 * blocks, np.int32), np.array([1 << 48, 0, 0])
-    for _ in _run(kernel.ENCODE, model, band, stream, state):
-        pass
+    _run(kernel.ENCODE, model, band, stream, state)
     _, low, count = state.tolist()
     if count + 1 > len(stream):
         raise UnsuitableError("its coefficients do not compress")
@@ -90,39 +88,51 @@ def decode(model: Model, band: range, data: bytes) -> None:
     """Decode one band into the model's spectrum. Damaged data gives wrong values, and no error."""
     stream = np.frombuffer(data[: len(data) & ~1].ljust(6, b"\0"), ">u2").astype(np.int32)
     state = np.array([1 << 48, int.from_bytes(data[:6].ljust(6, b"\0")), 3])
-    for _ in _run(kernel.DECODE, model, band, stream, state):
-        pass
+    _run(kernel.DECODE, model, band, stream, state)
 
 
-class Samples(NamedTuple):
-    """The vectors of 16 blocks that the kernel sampled from one component."""
+class _Samples(NamedTuple):
+    """Where the kernel collects the samples of one component."""
 
-    kinds: Array  # twice the frequency, plus the parity
-    filled: Array  # which lanes hold a block
-    numbers: Array  # by vector, number and lane; the numbers are the miss, then terms or inputs
+    numbers: Array  # by kind, number and block
+    counts: Array  # of the blocks, by kind
+
+    @classmethod
+    def empty(cls, numbers: int, room: int) -> "_Samples":
+        """Room for this many numbers of `room` blocks of each kind."""
+        return cls(np.empty((128, numbers, room), np.int16), np.zeros(128, np.int64))
 
 
-def samples(mode: int, model: Model, band: range, every: int) -> list[Samples]:
-    """Sample about one vector in `every` from a band, for each component, without coding it.
+def samples(mode: int, model: Model, strips: list[range], every: int) -> list[list[Array]]:
+    """Sample about one block in `every` from some bands, without coding them.
 
-    `mode` is the kernel's SAMPLE_TERMS, to fit the means, or SAMPLE_INPUTS, to train the nets.
+    `mode` is the kernel's SAMPLE_TERMS, to fit the means, or SAMPLE_INPUTS, to train the nets. The
+    result is by component and by kind, which is twice the frequency plus the parity. Each array has
+    a column for each block, with its miss and then its terms or inputs.
     """
-    return [
-        Samples(
-            each[:, -1].copy(),
-            np.arange(LANES) < each[:, -2:-1],
-            each[:, :-2].reshape(len(each), each.shape[1] // LANES, LANES),
-        )
-        for each in _run(mode, model, band, np.zeros(0, np.int32), np.zeros(3, np.int64), every)
-    ]
+    spectrum, numbers = model.spectrum, 1 + (TERMS if mode == kernel.SAMPLE_TERMS else INPUTS)
+    found = []
+    for component, (_, down) in zip(spectrum.components, spectrum.factors, strict=True):
+        expected = sum(map(len, strips)) * down * (component.shape[1] + 1) // (2 * every)
+        found.append(_Samples.empty(numbers, expected * 5 // 4 + 4 * LANES))
+    for band in strips:
+        _run(mode, model, band, np.zeros(0, np.int32), np.zeros(3, np.int64), every, found)
+    return [[kind[:, :count] for kind, count in zip(*each, strict=True)] for each in found]
 
 
 def _run(
-    mode: int, model: Model, band: range, stream: Array, state: Array, every: int = 1
-) -> Iterator[Array]:
-    """Run the kernel on each component of a band, and yield the rows that it sampled, if any.
+    mode: int,
+    model: Model,
+    band: range,
+    stream: Array,
+    state: Array,
+    every: int = 1,
+    found: Sequence[_Samples] = (),
+) -> None:
+    """Run the kernel on each component of a band.
 
-    `stream` and `state` belong to the range coder. Decoding fills the model's spectrum.
+    `stream` and `state` belong to the range coder. Decoding fills the model's spectrum, and
+    sampling adds to `found`.
     """
     spectrum = model.spectrum
     siblings: list[Array] = []
@@ -144,29 +154,29 @@ def _run(
                 _place_blocks(reference, cells, grid, REFERENCE + 64 * which)
         if mode != kernel.DECODE:
             _place_blocks(blocks, values, grid, 0)
-        sampled = _NO_SAMPLES
-        if mode > kernel.ENCODE:
-            numbers = 1 + (TERMS if mode == kernel.SAMPLE_TERMS else INPUTS)
-            sampled = np.empty((4 * grid.plane // every + 8, numbers * LANES + 2), np.int32)
-        means = _mean_taps(grid, None if mode == kernel.SAMPLE_TERMS else model.means[number])
+        present = tuple(has_reference)
+        if mode == kernel.SAMPLE_TERMS:
+            means = _term_taps(grid, present)
+        else:
+            means = _mean_taps(grid, model.means[number])
         net = _net(model.nets[min(number, 1)], weights.constants(steps, number, bool(model.parent)))
         arguments = (
             steps,
             has_reference,
             model.ends[number][top:bottom],
             means,
-            _size_taps(grid, tuple(has_reference)),
+            _size_taps(grid, present),
             _triples(grid),
             net,
         )
-        count = kernel.run(
-            mode, grid, cells, values, *arguments, Work.of(grid), stream, state, every, sampled
+        sampled = found[number] if found else _Samples.empty(0, 0)
+        kernel.run(
+            mode, grid, cells, values, *arguments, Work.of(grid), stream, state, every, *sampled
         )
         if mode == kernel.DECODE:
             blocks[:] = _extract_blocks(values, grid, 0)
         if number < len(spectrum.factors) - 1:
             siblings.append(pixels.merge_blocks(_extract_blocks(cells, grid, SIGNED), *factors))
-        yield sampled[:count]
 
 
 def _grid(rows: int, columns: int) -> Grid:
@@ -250,28 +260,35 @@ def _tap_lists(grid: Grid, table: Array, lists: Array, count: int, factors: Arra
     return Taps(starts, offsets, factors.astype(np.int32))
 
 
-def _mean_taps(grid: Grid, means: Array | None) -> Taps:
-    """The weighted taps of the mean: four lists, one for each part, by frequency and parity.
-
-    If `means` is None, each term is an unweighted list of its own, for sampling.
-    """
+def _mean_taps(grid: Grid, means: Array) -> Taps:
+    """The weighted taps of the mean: four lists, one for each part, by frequency and parity."""
     table = _table("terms")
-    if means is None:
-        return _tap_lists(grid, table, table[0], 128 * TERMS, table[5])
     table = table[:, means.ravel()[table[0]] != 0]
     lists = 4 * (table[0] // TERMS) + np.searchsorted(taps.PARTS, table[0] % TERMS, "right") - 1
     return _tap_lists(grid, table, lists, 4 * 128, means.ravel()[table[0]] * table[5])
 
 
 @lru_cache(16)
+def _term_taps(grid: Grid, has_reference: tuple[bool, ...]) -> Taps:
+    """The taps of the mean for sampling, where each term is an unweighted list of its own."""
+    table = _without_absent(_table("terms"), has_reference)
+    return _tap_lists(grid, table, table[0], 128 * TERMS, table[5])
+
+
+@lru_cache(16)
 def _size_taps(grid: Grid, has_reference: tuple[bool, ...]) -> Taps:
-    """The taps of the groups of magnitudes, without those on references that are absent."""
-    table = _table("groups")
-    absent = [which for which in range(REFERENCES) if not has_reference[which]]
-    table = table[:, ~np.isin((table[2] - REFERENCE) // 64, absent)]
+    """The taps of the groups of magnitudes."""
+    table = _without_absent(_table("groups"), has_reference)
     return _tap_lists(grid, table, table[0], 128 * GROUPS, table[5])
 
 
+def _without_absent(table: Array, has_reference: tuple[bool, ...]) -> Array:
+    """A table of taps without those on references that are absent, which would read only zeros."""
+    absent = [which for which in range(REFERENCES) if not has_reference[which]]
+    return table[:, ~np.isin((table[2] - REFERENCE) // 64, absent)]
+
+
+@lru_cache(16)
 def _triples(grid: Grid) -> Array:
     """The cell offsets of the taps of all triples, by frequency, parity and triple."""
     table = _table("triples")

@@ -43,6 +43,8 @@ LARGEST = 16383  # of any value in a plane, which counts eighths
 
 _EXPONENT, _SIGN, _MANTISSA = 1, 9, 12  # the first output of each kind
 _LONGEST = 12  # the highest exponent of a miss
+_AHEAD = 3 * LANES  # cells; the planes in use are too many for the processor to fetch them early
+_MOST_SIZE_TAPS = 8 * GROUPS  # no group has more than eight
 
 
 class Grid(NamedTuple):
@@ -79,6 +81,7 @@ class Work(NamedTuple):
     """Scratch arrays for the loop, which allocates nothing."""
 
     sums: Array  # two planes for each reference
+    totals: Array  # the running sum after each tap of the groups of magnitudes
     hints: Array
     inputs: Array
     pairs: Array  # of the inputs
@@ -93,17 +96,24 @@ class Work(NamedTuple):
     def of(cls, grid: Grid) -> "Work":
         """Zeroed working arrays for a band with this grid."""
         return cls(
-            sums=np.zeros(2 * REFERENCES * grid.plane + LANES, np.int32),
-            hints=np.zeros((4 + TRIPLES) * LANES, np.int32),
-            inputs=np.zeros(INPUTS * LANES, np.int32),
-            pairs=np.zeros(INPUTS // 2 * LANES, np.int32),
-            hidden=np.zeros(HIDDEN // 2 * LANES, np.int32),
-            logits=np.zeros(OUTPUTS * LANES, np.int32),
+            sums=_vectors(2 * REFERENCES * grid.plane // LANES + 1),
+            totals=_vectors(1 + _MOST_SIZE_TAPS),
+            hints=_vectors(4 + TRIPLES),
+            inputs=_vectors(INPUTS),
+            pairs=_vectors(INPUTS // 2),
+            hidden=_vectors(HIDDEN // 2),
+            logits=_vectors(OUTPUTS),
             drift=np.zeros(OUTPUTS, np.int64),
-            misses=np.zeros(LANES, np.int32),
-            exponents=np.zeros(LANES, np.int32),
+            misses=_vectors(1),
+            exponents=_vectors(1),
             active=np.zeros(LANES + 1, np.uint64),
         )
+
+
+def _vectors(count: int) -> Array:
+    """Zeros for `count` vectors, none of which straddles two lines of the processor's cache."""
+    room = np.zeros((count + 1) * LANES, np.int32)
+    return room[-room.ctypes.data // room.itemsize % LANES :][: count * LANES]
 
 
 RangeState = tuple[int, int, int]  # the span, the low end or offset, and the place in the stream
@@ -263,7 +273,8 @@ def _logits(net: Net, output: int, hidden: Array, drift: Array, logits: Array) -
     They are written to that output's lanes of `logits`, corrected by its `drift`.
     """
     a = b = c = d = v.spread(0, 0)
-    for unit in range(0, HIDDEN // 2, 4):
+    # With a constant length, LLVM would unroll the four sums into one slow chain.
+    for unit in range(0, len(hidden) // LANES, 4):
         at, weight = unit * LANES, _index(output * (HIDDEN // 2) + unit)
         a = a + v.dot(load(hidden, at), net.second[weight])
         b = b + v.dot(load(hidden, at + LANES), net.second[weight + _index(1)])
@@ -305,7 +316,9 @@ def _weighted(cells: Array, at: int, taps: Taps, which: int) -> Any:
     """The weighted sum of the cells in tap list `which`, for the 16 blocks at `at`."""
     total = v.spread(0, 0)
     for tap in range(taps.starts[_index(which)], taps.starts[_index(which + 1)]):
-        total = total + load(cells, at + taps.offsets[_index(tap)]) * taps.weights[_index(tap)]
+        cell = at + taps.offsets[_index(tap)]
+        v.prefetch(cells, cell + _AHEAD)
+        total = total + load(cells, cell) * taps.weights[_index(tap)]
     return total
 
 
@@ -320,10 +333,17 @@ def _fill_inputs(
     `work.hints` must already hold the mean's four parts.
     """
     least, scale = v.spread(2 * step, 0), v.spread(0, 0)
+    # One long loop over the taps of all groups is quicker than a short loop for each group.
+    begin, running = np.int64(sizes.starts[_index(kind * GROUPS)]), v.spread(0, 0)
+    for tap in range(begin, sizes.starts[_index((kind + 1) * GROUPS)]):
+        cell = at + sizes.offsets[_index(tap)]
+        v.prefetch(cells, cell + _AHEAD)
+        running = running + _abs(load(cells, cell))
+        store(work.totals, (tap + 1 - begin) * LANES, running)
+    before = v.spread(0, 0)
     for group in range(GROUPS):
-        total, which = least, kind * GROUPS + group
-        for tap in range(sizes.starts[_index(which)], sizes.starts[_index(which + 1)]):
-            total = total + _abs(load(cells, at + sizes.offsets[_index(tap)]))
+        after = load(work.totals, (sizes.starts[_index(kind * GROUPS + group + 1)] - begin) * LANES)
+        total, before = after - before + least, after
         store(work.inputs, group * LANES, _log(total) - _log(least))
         if group == 3 or group == 9:
             scale = scale + total
@@ -357,8 +377,9 @@ def _code(
     left, reached = width, 0
     while left and reached <= _LONGEST:
         output, still, error = min(reached, _SIGN - 1), 0, 0
-        if reached < _SIGN:
-            _logits(net, output, work.hidden, work.drift, logits)
+        # The next output is computed ahead, so that its first bit need not wait for it.
+        for ahead in range(reached + (reached > 0), min(reached + 2, _SIGN)):
+            _logits(net, ahead, work.hidden, work.drift, logits)
         for each in range(left):
             own = active[_index(each)]
             chance = net.probabilities[_index(logits[_index(output * LANES) + own])]
@@ -412,20 +433,23 @@ def run(
     state: Array,
     every: int,
     samples: Array,
-) -> int:
+    counts: Array,
+) -> None:
     """Encode, decode or sample one component of a band, as `mode` says.
 
     Decoding fills `values`. `ends` has the count of coded frequencies in each row. `stream` holds
     the range coder's 16-bit words, and `state` carries its state to the next component.
     `steps` are the quantization steps by frequency, and `has_reference` says which references the
     `cells` hold. The taps `means` predict each value, and `sizes` and `triples` give the inputs of
-    the `net`. `work` is scratch space. Coding returns 0.
+    the `net`. `work` is scratch space.
 
-    The sampling modes put about one vector in `every` into a row of `samples`, and return the count
-    of rows. A row has the misses, each term or input, the count of blocks, and the kind.
+    The sampling modes add about one vector in `every` to `samples`, which is by kind, number and
+    block. A block's numbers are its miss, then each term or input. `counts` has the blocks that
+    each kind holds so far, and a kind that is full gets no more.
     """
     plane, inputs = grid.plane, work.inputs
-    coder, sampled, seen = (state[0], state[1], state[2]), 0, 0
+    coder, seen = (state[0], state[1], state[2]), 0
+    _, numbers, room = samples.shape
     last = 0
     for y in range(grid.rows):
         last = max(last, ends[y])
@@ -444,9 +468,11 @@ def run(
             may_sample = mode == SAMPLE_INPUTS or (mode == SAMPLE_TERMS and 0 < y < grid.rows - 1)
             for at in range(start, start + count if frequency < ends[y] else 0, LANES):
                 width, value = min(LANES, start + count - at), load(values, frequency * plane + at)
+                v.prefetch(values, frequency * plane + at + _AHEAD)
+                v.prefetch(cells, GATED * plane + at + _AHEAD)
+                v.prefetch(cells, GAIN * plane + at + _AHEAD)
                 seen = (seen + 40503) & 65535  # the golden ratio, which no grid resonates with
-                is_due = seen * sparse < 65536 and sampled < len(samples)
-                is_sample = may_sample and is_due
+                is_sample = may_sample and seen * sparse < 65536 and counts[kind] + LANES <= room
                 mean = v.spread(64, 0)
                 for share in range(0 if mode == SAMPLE_TERMS else 4):
                     total = _weighted(cells, at, means, 4 * kind + share)
@@ -463,17 +489,15 @@ def run(
                     store(inputs, (GROUPS + 2) * LANES, _abs(fraction))
                     store(inputs, (GROUPS + 3) * LANES, load(cells, GAIN * plane + at))
                 if is_sample:
-                    sample, sampled = samples[sampled], sampled + 1
-                    sample[-2], sample[-1] = width, kind
-                    store(sample, 0, miss)
-                    for each in range(TERMS if mode == SAMPLE_TERMS else 0):
-                        store(
-                            sample,
-                            (each + 1) * LANES,
-                            _weighted(cells, at, means, kind * TERMS + each),
-                        )
-                    for each in range(INPUTS if mode == SAMPLE_INPUTS else 0):
-                        store(sample, (each + 1) * LANES, load(inputs, each * LANES))
+                    place = kind * numbers * room + counts[kind]
+                    counts[kind] += width
+                    store(samples, place, miss)
+                    for each in range(numbers - 1):
+                        if mode == SAMPLE_TERMS:
+                            number = _weighted(cells, at, means, kind * TERMS + each)
+                        else:
+                            number = load(inputs, each * LANES)
+                        store(samples, place + (each + 1) * room, _clip(number, -32767, 32767))
                 if mode <= ENCODE:
                     _hidden_layer(net, kind, inputs, work.pairs, work.hidden)
                     store(work.misses, 0, miss if mode == ENCODE else v.spread(0, 0))
@@ -491,4 +515,3 @@ def run(
         _mirror_ends(values, frequency * plane, grid)
         _finish(cells, work.sums, values, grid, frequency, 8 * step, has_reference)
     state[0], state[1], state[2] = coder
-    return sampled

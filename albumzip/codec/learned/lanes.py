@@ -101,6 +101,22 @@ def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
     return types.void(array, place, vector), build
 
 
+@_intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Ask the processor to bring an element into its cache. A place out of bounds does no harm."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        """Emit a prefetch of data, for reading, into the nearest cache."""
+        start = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(start, [values[1]], source_etype=context.get_data_type(array.dtype))
+        address.type, number = ir.PointerType(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, number(0), number(3), number(1)])
+
+    return types.void(array, types.intp), build
+
+
 def _lanewise(emit: Callable[[Any, Any, Any, Any], Any]) -> Any:
     """Make an intrinsic of two vectors, of which either may be a number, from an LLVM emitter.
 

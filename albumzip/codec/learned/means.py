@@ -22,39 +22,35 @@ def fit(model: Model, strips: list[range]) -> Array:
     spectrum = model.spectrum
     share = sum(map(len, strips)) / spectrum.units[0]
     every = max(int(share * spectrum.components[0][..., 0].size / 2 / _SAMPLES + 0.5), 1)
-    found = [bands.samples(kernel.SAMPLE_TERMS, model, band, every) for band in strips]
+    found = bands.samples(kernel.SAMPLE_TERMS, model, strips, every)
     thinning = 1 + np.arange(128) // 2 // kernel.THINNING
     worth = np.maximum(_WORTH * share / (every * thinning), _SURE)
     means = np.zeros((len(spectrum.factors), 128, TERMS), np.int32)
     for number, steps in enumerate(spectrum.steps):
         squares = np.zeros((128, TERMS + 1, TERMS + 1))
-        for kind in range(2 * int(model.ends[number].max())):
-            parts = [(each[number], each[number].kinds == kind) for each in found]
-            vectors = np.concatenate([part.numbers[own] for part, own in parts])
-            filled = np.concatenate([part.filled[own] for part, own in parts])
-            _fill_products(squares[kind], vectors.swapaxes(0, 1), filled, 8 * int(steps[kind // 2]))
+        for kind, rows in enumerate(found[number]):
+            _fill_products(squares[kind], rows, 8 * int(steps[kind // 2]))
         means[number] = _select_terms(squares, worth)
     return means
 
 
-def _fill_products(squares: Array, rows: Array, filled: Array, step: float) -> None:
+def _fill_products(squares: Array, rows: Array, step: float) -> None:
     """Fill `squares` with the weighted sums of products that a least-squares fit needs.
 
-    `rows` has the sampled coefficients and then each term, and `filled` marks the real lanes. A
-    sample counts less if its likely spread is wide, or if it is an outlier. `step` scales the
-    coefficients to the terms' unit. `squares` is left as it is if under 24 coefficients are
-    nonzero, or if all terms are zero.
+    `rows` has the sampled coefficients and then each term. A sample counts less if its likely
+    spread is wide, or if it is an outlier. `step` scales the coefficients to the terms' unit.
+    `squares` is left as it is if under 24 coefficients are nonzero, or if all terms are zero.
     """
-    if np.count_nonzero(rows[0][filled]) < 24:
+    if np.count_nonzero(rows[0]) < 24:
         return
-    used = np.flatnonzero((rows * filled).any(axis=(1, 2)))
-    data = rows[used].reshape(len(used), -1).compress(filled.ravel(), axis=1).astype(np.float32)
-    data[0] *= step
+    used = np.flatnonzero(np.bitwise_or.reduce(rows, axis=1))
     if len(used) < 2:
         return
+    data = rows[used].astype(np.float32)
+    data[0] *= step
     sizes = np.abs(data[1:])
-    spread = (1 / sizes.mean(axis=1)) @ sizes / len(sizes) + 0.25
-    sums = ((data / spread**2) @ data.T).astype(np.float64)
+    spread = (1 / (sizes @ np.ones_like(data[0]))) @ sizes * (len(data[0]) / len(sizes)) + 0.25
+    sums = ((data * (1 / spread**2)) @ data.T).astype(np.float64)
     rough = np.linalg.solve(sums[1:, 1:] + np.diag(np.diag(sums)[1:] * 1e-4), sums[1:, 0])
     error = data[0] - rough.astype(np.float32) @ data[1:]
     scale = spread * max(np.mean(np.abs(error) / spread), 1e-3) + step / 8

@@ -42,17 +42,20 @@ def training_samples_of(model: Model, strips: list[range], count: int) -> list[T
         for ends, each in zip(model.ends, spectrum.components, strict=True)
     )
     every = coded * sum(map(len, strips)) // (spectrum.units[0] * count) | 1
-    by_net: list[list[TrainingSample]] = [[], []]
-    for band in strips:
-        for number, (kinds, filled, vectors) in enumerate(
-            bands.samples(kernel.SAMPLE_INPUTS, model, band, every)
-        ):
-            table = weights.constants(spectrum.steps[number], number, bool(model.parent))
-            rows = vectors.swapaxes(1, 2)[filled]
-            constants = table.reshape(128, -1)[kinds].repeat(filled.sum(axis=1), axis=0)
-            inputs = np.hstack([rows[:, 1:], constants]).astype(np.int16)
-            by_net[min(number, 1)].append(TrainingSample(inputs, rows[:, 0].astype(np.int16)))
-    return [TrainingSample.joined(each) for each in by_net if each]
+    luma, *chroma = (
+        _with_constants(kinds, weights.constants(steps, number, bool(model.parent)))
+        for number, (kinds, steps) in enumerate(
+            zip(bands.samples(kernel.SAMPLE_INPUTS, model, strips, every), spectrum.steps, strict=True)
+        )
+    )
+    return [luma, TrainingSample.joined(chroma)] if chroma else [luma]
+
+
+def _with_constants(kinds: list[Array], constants: Array) -> TrainingSample:
+    """One component's samples from `bands.samples`, each completed by its kind's constants."""
+    numbers, counts = np.hstack(kinds), [kind.shape[1] for kind in kinds]
+    constants = constants.reshape(len(kinds), -1).astype(np.int16).repeat(counts, axis=0)
+    return TrainingSample(np.hstack([numbers[1:].T, constants]).copy("C"), numbers[0].copy())
 
 
 def trained(
