@@ -151,12 +151,12 @@ def test_without_a_cache_the_notice_gives_advice(start, monkeypatch, caplog):
 
 
 def test_a_first_run_is_known_by_the_folder_that_numba_uses(tmp_path, monkeypatch):
-    from albumzip.photo.jpeg.dct.scan import _decode_blocks
+    from albumzip.photo.jpeg.dct.scan import _decode_sequential
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     assert notice.is_first_run()
-    Path(cache.CheckedCache(_decode_blocks.py_func, {}).cache_path, "loop.nbc").touch()
+    Path(cache.CheckedCache(_decode_sequential.py_func, {}).cache_path, "loop.nbc").touch()
     assert not notice.is_first_run()
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from types import ModuleType
 from typing import Any, NoReturn, TypeVar
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from albumzip.jit import notice
 from albumzip.jit.cache import CheckedCache
@@ -47,6 +49,15 @@ def helper(function: Callable[..., T], options: dict[str, object]) -> Callable[.
         return function
     dispatcher = _dispatcher(function, {"forceinline": True, "no_cpython_wrapper": True, **options})
     return _Helper(dispatcher)
+
+
+def type_of(value: object) -> Any:
+    """numba's type for a function, or for a module of intrinsics that may be newly imported."""
+    if not isinstance(value, ModuleType):
+        return numba.typeof(value)
+    cpu_target.target_context.refresh()
+    cpu_target.typing_context.refresh()
+    return numba.types.Module(value)
 
 
 class _Helper:

@@ -29,7 +29,7 @@ class Arc:
 
 def loop_cost(photo: Photo) -> int:
     """The estimated cost of coding a photo alone: its thumbnail's intra SAD, at full size."""
-    return _full_size(photo, motion.intra_sad(photo.thumbnail).sum())
+    return _full_size(photo, photo.intra_sad.sum())
 
 
 def plain_arcs(first: Photo, second: Photo) -> tuple[Arc, Arc] | None:
@@ -71,18 +71,25 @@ def _match(child: Photo, parent: Photo) -> Array | None:
     """The homography from the child's thumbnail to the parent's, or None if they do not match."""
     if min(len(child.points), len(parent.points)) < _FEWEST_MATCHES:
         return None
-    pairs = cv2.BFMatcher().knnMatch(
-        child.descriptors.astype(np.float32), parent.descriptors.astype(np.float32), k=2
-    )
-    clear = [best for best, second in pairs if best.distance < 0.8 * second.distance]
+    clear, nearest = _clear_matches(child.descriptors, parent.descriptors)
     if len(clear) < _FEWEST_MATCHES:
         return None
-    origins = child.points[[match.queryIdx for match in clear]]
-    targets = parent.points[[match.trainIdx for match in clear]]
+    origins, targets = child.points[clear], parent.points[nearest]
     homography, inliers = cv2.findHomography(origins, targets, cv2.RANSAC, 2.0)
     if homography is None or inliers.sum() < _FEWEST_MATCHES:
         return None
     return homography if 1 / 20 < np.linalg.det(homography) < 20 else None
+
+
+def _clear_matches(own: Array, others: Array) -> tuple[Array, Array]:
+    """The descriptors whose nearest other is much nearer than the second, and that other's index."""
+    a, b, rows = own.astype(np.float32), others.astype(np.float32), np.arange(len(own))
+    squares = (b * b).sum(axis=1) - (2 * a) @ b.T + (a * a).sum(axis=1, keepdims=True)
+    nearest = squares.argmin(axis=1)
+    least = squares[rows, nearest]
+    squares[rows, nearest] = np.inf
+    clear = np.flatnonzero(least < 0.8**2 * squares.min(axis=1))
+    return clear, nearest[clear]
 
 
 def _aligned(parent: Photo, child: Photo, homography: Array, shares: tuple[float, ...]) -> Arc:
@@ -91,13 +98,15 @@ def _aligned(parent: Photo, child: Photo, homography: Array, shares: tuple[float
     `shares` has the share of bytes that goes with each of `_SAD_SHARES`.
     """
     picture, size = child.thumbnail, child.thumbnail.shape[::-1]
-    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     moved, shown = (
-        cv2.warpPerspective(image, homography, size, flags=flags)
-        for image in (parent.thumbnail, np.ones_like(parent.thumbnail))
+        cv2.warpPerspective(image, homography, size, flags=filtering | cv2.WARP_INVERSE_MAP)
+        for image, filtering in (
+            (parent.thumbnail, cv2.INTER_CUBIC),
+            (np.ones_like(parent.thumbnail), cv2.INTER_LINEAR),
+        )
     )
     moved = toned_like(moved, picture, shown)
-    intra = motion.intra_sad(picture)
+    intra = child.intra_sad
     inter, _ = motion.inter_sad(picture, moved, motion.uniform_motion(picture))
     share = float((np.minimum(inter, intra).sum() + 1) / (intra.sum() + 1))
     whole = np.linalg.inv(_shrinking(parent)) @ homography @ _shrinking(child)

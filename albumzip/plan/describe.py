@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from albumzip.photo.exif import capture_time, shot
 from albumzip.photo.jpeg.form import Form
 from albumzip.photo.jpeg.source import opened
 from albumzip.photo.planes import Array
+from albumzip.plan import motion
 from albumzip.plan.sketch import WORDS, words_of
 
 _THUMBNAIL_PIXELS = 200_000
@@ -30,6 +32,11 @@ class Photo:
     descriptors: Array
     camera: str = ""
     sketch: bytes = b""
+
+    @cached_property
+    def intra_sad(self) -> Array:
+        """The SAD of each block of the thumbnail when it is predicted from its neighbours."""
+        return motion.intra_sad(self.thumbnail)
 
 
 def describe(data: bytes, form: Form, with_features: bool) -> Photo:

@@ -3,10 +3,12 @@
 import cv2
 import numpy as np
 
-from albumzip.jit import compiled
+from albumzip.jit import hot_loop
 from albumzip.photo.planes import Array
 
 BLOCK = 8
+
+_index = np.uint64  # unsigned, which spares the check for a negative index
 
 
 def intra_sad(picture: Array) -> Array:
@@ -18,7 +20,8 @@ def intra_sad(picture: Array) -> Array:
     above = bordered[:height:BLOCK, 1 : width + 1].reshape(rows, 1, columns, BLOCK)
     left = bordered[1 : height + 1, :width:BLOCK].reshape(rows, BLOCK, columns, 1)
     level = (above.sum(3, keepdims=True) + left.sum(1, keepdims=True)) // (2 * BLOCK)
-    return np.min([np.abs(blocks - guess).sum(axis=(1, 3)) for guess in (above, left, level)], 0)
+    down = (np.abs(blocks - guess).sum(axis=1, dtype=np.int16) for guess in (above, left, level))
+    return np.min([each.sum(axis=2) for each in down], 0)
 
 
 def global_motion(picture: Array, reference: Array) -> Array:
@@ -53,41 +56,45 @@ def inter_sad(picture: Array, reference: Array, start: Array) -> tuple[Array, Ar
     """
     vectors = start.copy()
     sads = np.zeros(vectors.shape[:2], np.int64)
-    _search(np.ascontiguousarray(picture), np.ascontiguousarray(reference), vectors, sads)
+    planes = np.ascontiguousarray(picture), np.ascontiguousarray(reference)
+    _search(*planes, vectors.reshape(-1), sads)
     return sads, vectors
 
 
-@compiled
+@hot_loop
 def _search(picture: Array, reference: Array, vectors: Array, sads: Array) -> None:
     """Improve each block's vector in place, and put its SAD into `sads`.
 
-    Both pictures are 8-bit planes. `vectors` has an (x, y) in pixels for each block row and column.
+    Both pictures are 8-bit planes. `vectors` has an x and a y in pixels for each block, row by row.
     A block tries its own start, the vectors above it and to its left, and no motion. It then steps
     by one pixel while that helps. Only planning uses the result, so no decoder depends on it.
     """
     last_y, last_x = reference.shape[0] - BLOCK, reference.shape[1] - BLOCK
-    for row in range(sads.shape[0]):
-        for column in range(sads.shape[1]):
-            top, left = row * BLOCK, column * BLOCK
+    rows, columns = sads.shape
+    for row in range(rows):
+        for column in range(columns):
+            top, left, own = row * BLOCK, column * BLOCK, 2 * (row * columns + column)
             best, best_x, best_y = 1 << 30, 0, 0
-            turn = misses = 0
+            turn = misses = x = y = 0
             while misses < 8 and turn < 200:
                 if turn < 3:
-                    at_row, at_column = max(row - (turn == 1), 0), max(column - (turn == 2), 0)
-                    x, y = vectors[at_row, at_column, 0], vectors[at_row, at_column, 1]
+                    back = (turn == 1 and row > 0) * columns + (turn == 2 and column > 0)
+                    x, y = vectors[_index(own - 2 * back)], vectors[_index(own - 2 * back + 1)]
                 elif turn == 3:
                     x = y = 0
                 else:
-                    neighbour = turn % 8 + (turn % 8 >= 4)
+                    neighbour = (turn & 7) + (turn >> 2 & 1)
                     x, y = best_x + neighbour % 3 - 1, best_y + neighbour // 3 - 1
                     misses += 1
                 turn += 1
                 x, y = min(max(left + x, 0), last_x), min(max(top + y, 0), last_y)
-                sad = 0
-                for j in range(BLOCK):
+                sad = j = 0
+                while j < BLOCK and sad < best:
                     for i in range(BLOCK):
-                        sad += abs(np.int64(picture[top + j, left + i]) - reference[y + j, x + i])
+                        here = np.int64(picture[_index(top + j), _index(left + i)])
+                        sad += abs(here - reference[_index(y + j), _index(x + i)])
+                    j += 1
                 if sad < best:
                     best, best_x, best_y, misses = sad, x - left, y - top, 0
             sads[row, column] = best
-            vectors[row, column, 0], vectors[row, column, 1] = best_x, best_y
+            vectors[_index(own)], vectors[_index(own + 1)] = best_x, best_y

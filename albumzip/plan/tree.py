@@ -15,22 +15,50 @@ def cheapest_forest(
 ) -> Parents:
     """Each photo's parent in the minimum arborescence, by Edmonds' algorithm.
 
-    A loop, the cost of coding a photo alone, becomes an arc from the photo's mirror node.
-    The paper joins a virtual root to all mirrors, and charges that only for the mirror in
-    use. An arborescence spans every node, so here `root_cost` is on the arc that leaves it.
+    A loop, the cost of coding a photo alone, becomes an arc from a virtual root, and costs
+    `root_cost` more. The paper's mirror nodes lie on those arcs, and are not needed.
     """
-    if not arcs:
-        return dict.fromkeys(loops)
-    import networkx as nx  # slow to load
+    from_root = {(_VIRTUAL_ROOT, photo): cost + root_cost for photo, cost in loops.items()}
+    chosen = _arborescence({**from_root, **arcs})
+    return {photo: None if chosen[photo] == _VIRTUAL_ROOT else chosen[photo] for photo in loops}
 
-    graph = nx.DiGraph()
-    for photo, cost in loops.items():
-        mirror = -2 - photo
-        graph.add_edge(_VIRTUAL_ROOT, mirror, weight=0)
-        graph.add_edge(mirror, photo, weight=cost + root_cost)
-    graph.add_weighted_edges_from((parent, child, cost) for (parent, child), cost in arcs.items())
-    chosen = nx.minimum_spanning_arborescence(graph)
-    return {child: parent if parent >= 0 else None for parent, child in chosen.edges if child >= 0}
+
+def _arborescence(arcs: Mapping[tuple[int, int], int]) -> dict[int, int]:
+    """The cheapest parent for each node but the root, such that no parents form a circle.
+
+    Each node takes its cheapest arc. A circle among those becomes one node of a smaller graph,
+    where an arc into it costs only what it adds to the arc that it would replace.
+    """
+    best: dict[int, int] = {}
+    for (parent, child), cost in arcs.items():
+        if child not in best or cost < arcs[best[child], child]:
+            best[child] = parent
+    if not (circle := _circle(best)):
+        return best
+    merged = dict.fromkeys(circle, circle[0])
+    smaller: dict[tuple[int, int], int] = {}
+    origins = {}
+    for (parent, child), cost in arcs.items():
+        pair = merged.get(parent, parent), merged.get(child, child)
+        added = cost - arcs[best[child], child]
+        if pair[0] != pair[1] and (pair not in smaller or added < smaller[pair]):
+            smaller[pair], origins[pair] = added, (parent, child)
+    chosen = (origins[parent, child] for child, parent in _arborescence(smaller).items())
+    return best | {child: parent for parent, child in chosen}
+
+
+def _circle(parents: Mapping[int, int]) -> list[int]:
+    """The nodes of one circle among these parents, or none."""
+    seen: set[int] = set()
+    for node in parents:
+        path = []
+        while node in parents and node not in seen:
+            seen.add(node)
+            path.append(node)
+            node = parents[node]
+        if node in path:
+            return path[path.index(node) :]
+    return []
 
 
 def bounded_forest(

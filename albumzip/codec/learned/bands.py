@@ -16,8 +16,7 @@ import numpy as np
 
 from albumzip.codec.learned import kernel, pixels, taps, weights
 from albumzip.codec.learned.kernel import LEAD, MARGIN, Grid, Net, Taps, Work
-from albumzip.codec.learned.lanes import LANES
-from albumzip.codec.learned.taps import GROUPS, PLANES, REFERENCE, REFERENCES, SIGNED, TERMS
+from albumzip.codec.learned.taps import GROUPS, LANES, PLANES, REFERENCE, REFERENCES, SIGNED, TERMS
 from albumzip.codec.learned.weights import FIRST, INPUTS, OUTPUTS
 from albumzip.errors import UnsuitableError
 from albumzip.photo.jpeg.dct.integer import forward_blocks

@@ -18,13 +18,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from albumzip.codec.learned import lanes as v
-from albumzip.codec.learned.lanes import LANES, load, store
 from albumzip.codec.learned.taps import (
     ACTIVITY,
     GAIN,
     GATED,
     GROUPS,
+    LANES,
     REFERENCE,
     REFERENCES,
     SIGNED,
@@ -33,8 +32,10 @@ from albumzip.codec.learned.taps import (
     TRIPLES,
 )
 from albumzip.codec.learned.weights import HIDDEN, INPUTS, OUTPUTS
-from albumzip.jit import hot_loop, hot_loop_inlined
+from albumzip.jit import hot_loop, hot_loop_inlined, intrinsics
 from albumzip.photo.planes import Array
+
+v = intrinsics("albumzip.codec.learned.lanes")
 
 DECODE, ENCODE, SAMPLE_TERMS, SAMPLE_INPUTS = range(4)
 THINNING = 16  # terms are sampled more sparsely after each run of this many frequencies
@@ -173,11 +174,11 @@ def _gate(cells: Array, sums: Array, grid: Grid, frequency: int, which: int) -> 
                 both = _nearby(sums, first + at, side, stride) + (256 if which == 0 else 0)
                 power = _nearby(sums, first + grid.plane + at, side, stride) + 256
                 gain = _clip(v.ratio(both, power), -128 if which else 0, 128)
-                value = load(cells, (REFERENCE + 64 * which + frequency) * grid.plane + at)
+                value = v.load(cells, (REFERENCE + 64 * which + frequency) * grid.plane + at)
                 gated = _clip((value * gain + 32) >> 6, -LARGEST, LARGEST)
-                store(cells, (GATED + which) * grid.plane + at, gated)
+                v.store(cells, (GATED + which) * grid.plane + at, gated)
                 if which == 0:
-                    store(cells, GAIN * grid.plane + at, gain)
+                    v.store(cells, GAIN * grid.plane + at, gain)
 
 
 @hot_loop_inlined
@@ -186,8 +187,8 @@ def _nearby(sums: Array, at: int, side: int, stride: int) -> Any:
 
     Those are at `at` ± `stride` above and below, and at `at + side` and one more on either side.
     """
-    across = load(sums, at + side) + load(sums, at + side + 1)
-    return load(sums, at) * 2 + across + load(sums, at - stride) + load(sums, at + stride)
+    across = v.load(sums, at + side) + v.load(sums, at + side + 1)
+    return v.load(sums, at) * 2 + across + v.load(sums, at - stride) + v.load(sums, at + stride)
 
 
 @hot_loop_inlined
@@ -210,10 +211,10 @@ def _finish(
     _mirror_ends(cells, (SURPRISE + frequency) * plane, grid)
     for at in range(0, plane, LANES):
         activity, surprise = (
-            load(cells, ACTIVITY * plane + at),
-            load(cells, (SURPRISE + frequency) * plane + at),
+            v.load(cells, ACTIVITY * plane + at),
+            v.load(cells, (SURPRISE + frequency) * plane + at),
         )
-        store(
+        v.store(
             cells,
             ACTIVITY * plane + at,
             v.least(activity - ((activity + 7) >> 3) + surprise, 32767),
@@ -221,23 +222,23 @@ def _finish(
     for which in range(REFERENCES if frequency else 0):
         for at in range(0, plane if has_reference[which] else 0, LANES):
             own = (
-                load(cells, (SIGNED + frequency) * plane + at)
+                v.load(cells, (SIGNED + frequency) * plane + at)
                 if which
-                else load(values, frequency * plane + at) * step
+                else v.load(values, frequency * plane + at) * step
             )
             other = _clip(
-                load(cells, (REFERENCE + 64 * which + frequency) * plane + at) >> 1, -2047, 2047
+                v.load(cells, (REFERENCE + 64 * which + frequency) * plane + at) >> 1, -2047, 2047
             )
             both, power = (
-                load(sums, 2 * which * plane + at),
-                load(sums, (2 * which + 1) * plane + at),
+                v.load(sums, 2 * which * plane + at),
+                v.load(sums, (2 * which + 1) * plane + at),
             )
-            store(
+            v.store(
                 sums,
                 2 * which * plane + at,
                 both - (both >> 2) + _clip(own >> 1, -2047, 2047) * other,
             )
-            store(sums, (2 * which + 1) * plane + at, power - (power >> 2) + other * other)
+            v.store(sums, (2 * which + 1) * plane + at, power - (power >> 2) + other * other)
 
 
 @hot_loop_inlined
@@ -251,11 +252,11 @@ def _hidden_layer(net: Net, row: int, inputs: Array, pairs: Array, hidden: Array
     """Compute the hidden units of 16 blocks into `hidden`, with the biases of kind `row`."""
     first, biases = net.first, net.biases
     for at in range(0, INPUTS // 2 * LANES, LANES):
-        store(pairs, at, v.pair(load(inputs, 2 * at), load(inputs, 2 * at + LANES)))
+        v.store(pairs, at, v.pair(v.load(inputs, 2 * at), v.load(inputs, 2 * at + LANES)))
     for unit in range(0, HIDDEN, 8):
         a = b = c = d = e = f = g = h = v.spread(0, 0)
         for number in range(INPUTS // 2):
-            x, n = load(pairs, number * LANES), _index(number * HIDDEN + unit)
+            x, n = v.load(pairs, number * LANES), _index(number * HIDDEN + unit)
             a, b = a + v.dot(x, first[n]), b + v.dot(x, first[n + _index(1)])
             c, d = c + v.dot(x, first[n + _index(2)]), d + v.dot(x, first[n + _index(3)])
             e, f = e + v.dot(x, first[n + _index(4)]), f + v.dot(x, first[n + _index(5)])
@@ -263,7 +264,7 @@ def _hidden_layer(net: Net, row: int, inputs: Array, pairs: Array, hidden: Array
         for offset, (low, high) in enumerate(((a, b), (c, d), (e, f), (g, h))):
             n = _index(row * HIDDEN + unit + 2 * offset)
             levels = v.pair(_level(low + biases[n]), _level(high + biases[n + _index(1)]))
-            store(hidden, (unit // 2 + offset) * LANES, levels)
+            v.store(hidden, (unit // 2 + offset) * LANES, levels)
 
 
 @hot_loop_inlined
@@ -276,12 +277,12 @@ def _logits(net: Net, output: int, hidden: Array, drift: Array, logits: Array) -
     # With a constant length, LLVM would unroll the four sums into one slow chain.
     for unit in range(0, len(hidden) // LANES, 4):
         at, weight = unit * LANES, _index(output * (HIDDEN // 2) + unit)
-        a = a + v.dot(load(hidden, at), net.second[weight])
-        b = b + v.dot(load(hidden, at + LANES), net.second[weight + _index(1)])
-        c = c + v.dot(load(hidden, at + 2 * LANES), net.second[weight + _index(2)])
-        d = d + v.dot(load(hidden, at + 3 * LANES), net.second[weight + _index(3)])
+        a = a + v.dot(v.load(hidden, at), net.second[weight])
+        b = b + v.dot(v.load(hidden, at + LANES), net.second[weight + _index(1)])
+        c = c + v.dot(v.load(hidden, at + 2 * LANES), net.second[weight + _index(2)])
+        d = d + v.dot(v.load(hidden, at + 3 * LANES), net.second[weight + _index(3)])
     level = (a + b + (c + d) >> 7) + (net.offsets[output] + (drift[output] >> 16))
-    store(logits, output * LANES, _clip(level, -704, 704) + 704)
+    v.store(logits, output * LANES, _clip(level, -704, 704) + 704)
 
 
 @hot_loop_inlined
@@ -318,7 +319,7 @@ def _weighted(cells: Array, at: int, taps: Taps, which: int) -> Any:
     for tap in range(taps.starts[_index(which)], taps.starts[_index(which + 1)]):
         cell = at + taps.offsets[_index(tap)]
         v.prefetch(cells, cell + _AHEAD)
-        total = total + load(cells, cell) * taps.weights[_index(tap)]
+        total = total + v.load(cells, cell) * taps.weights[_index(tap)]
     return total
 
 
@@ -338,26 +339,26 @@ def _fill_inputs(
     for tap in range(begin, sizes.starts[_index((kind + 1) * GROUPS)]):
         cell = at + sizes.offsets[_index(tap)]
         v.prefetch(cells, cell + _AHEAD)
-        running = running + _abs(load(cells, cell))
-        store(work.totals, (tap + 1 - begin) * LANES, running)
+        running = running + _abs(v.load(cells, cell))
+        v.store(work.totals, (tap + 1 - begin) * LANES, running)
     before = v.spread(0, 0)
     for group in range(GROUPS):
-        after = load(work.totals, (sizes.starts[_index(kind * GROUPS + group + 1)] - begin) * LANES)
+        after = v.load(work.totals, (sizes.starts[_index(kind * GROUPS + group + 1)] - begin) * LANES)
         total, before = after - before + least, after
-        store(work.inputs, group * LANES, _log(total) - _log(least))
+        v.store(work.inputs, group * LANES, _log(total) - _log(least))
         if group == 3 or group == 9:
             scale = scale + total
     for each in range(TRIPLES):
         first = 3 * (kind * TRIPLES + each)
-        a = load(cells, at + triples[_index(first)])
-        b = load(cells, at + triples[_index(first + 1)])
-        c = load(cells, at + triples[_index(first + 2)])
+        a = v.load(cells, at + triples[_index(first)])
+        b = v.load(cells, at + triples[_index(first + 1)])
+        c = v.load(cells, at + triples[_index(first + 2)])
         lowest = v.least(v.least(_abs(a), _abs(b)), _abs(c))
-        store(work.hints, (4 + each) * LANES, lowest * (((a ^ b ^ c) >> 31) * 2 + 1))
+        v.store(work.hints, (4 + each) * LANES, lowest * (((a ^ b ^ c) >> 31) * 2 + 1))
     inverse = v.ratio(1 << 15, scale) * sign
     for each in range(4 + TRIPLES):
-        hint = (_clip(load(work.hints, each * LANES), -4095, 4095) * inverse + 2048) >> 12
-        store(work.inputs, (GROUPS + 4 + each) * LANES, _clip(hint, -128, 128))
+        hint = (_clip(v.load(work.hints, each * LANES), -4095, 4095) * inverse + 2048) >> 12
+        v.store(work.inputs, (GROUPS + 4 + each) * LANES, _clip(hint, -128, 128))
 
 
 @hot_loop_inlined
@@ -370,7 +371,7 @@ def _code(
     `work.drift`, and the range coder's new state is returned.
     """
     misses, exponents, active, logits = work.misses, work.exponents, work.active, work.logits
-    store(exponents, 0, -1)
+    v.store(exponents, 0, -1)
     for lane in range(LANES):
         active[lane] = lane
     # Is it a miss at all? Then, of those left, is it at least 2, 4, 8 ...?
@@ -467,7 +468,7 @@ def run(
             # The nets must learn the first row too. It would only mislead the means.
             may_sample = mode == SAMPLE_INPUTS or (mode == SAMPLE_TERMS and 0 < y < grid.rows - 1)
             for at in range(start, start + count if frequency < ends[y] else 0, LANES):
-                width, value = min(LANES, start + count - at), load(values, frequency * plane + at)
+                width, value = min(LANES, start + count - at), v.load(values, frequency * plane + at)
                 v.prefetch(values, frequency * plane + at + _AHEAD)
                 v.prefetch(cells, GATED * plane + at + _AHEAD)
                 v.prefetch(cells, GAIN * plane + at + _AHEAD)
@@ -476,7 +477,7 @@ def run(
                 mean = v.spread(64, 0)
                 for share in range(0 if mode == SAMPLE_TERMS else 4):
                     total = _weighted(cells, at, means, 4 * kind + share)
-                    store(work.hints, share * LANES, total >> 7)
+                    v.store(work.hints, share * LANES, total >> 7)
                     mean = mean + total
                 mean = _clip(mean >> 7, -LARGEST, LARGEST)
                 sign, far = (mean >> 31) * 2 + 1, (_abs(mean) * inverse + 16384) >> 15
@@ -484,31 +485,31 @@ def run(
                 miss, fraction = value * sign - whole, (far - whole * 16) * 8
                 if mode <= ENCODE or (is_sample and mode == SAMPLE_INPUTS):
                     _fill_inputs(cells, at, kind, step, sign, sizes, triples, work)
-                    store(inputs, GROUPS * LANES, _log(far + 4) - 2064)
-                    store(inputs, (GROUPS + 1) * LANES, fraction)
-                    store(inputs, (GROUPS + 2) * LANES, _abs(fraction))
-                    store(inputs, (GROUPS + 3) * LANES, load(cells, GAIN * plane + at))
+                    v.store(inputs, GROUPS * LANES, _log(far + 4) - 2064)
+                    v.store(inputs, (GROUPS + 1) * LANES, fraction)
+                    v.store(inputs, (GROUPS + 2) * LANES, _abs(fraction))
+                    v.store(inputs, (GROUPS + 3) * LANES, v.load(cells, GAIN * plane + at))
                 if is_sample:
                     place = kind * numbers * room + counts[kind]
                     counts[kind] += width
-                    store(samples, place, miss)
+                    v.store(samples, place, miss)
                     for each in range(numbers - 1):
                         if mode == SAMPLE_TERMS:
                             number = _weighted(cells, at, means, kind * TERMS + each)
                         else:
-                            number = load(inputs, each * LANES)
-                        store(samples, place + (each + 1) * room, _clip(number, -32767, 32767))
+                            number = v.load(inputs, each * LANES)
+                        v.store(samples, place + (each + 1) * room, _clip(number, -32767, 32767))
                 if mode <= ENCODE:
                     _hidden_layer(net, kind, inputs, work.pairs, work.hidden)
-                    store(work.misses, 0, miss if mode == ENCODE else v.spread(0, 0))
+                    v.store(work.misses, 0, miss if mode == ENCODE else v.spread(0, 0))
                     coder = _code(mode, stream, coder, width, net, work)
                 if mode == DECODE:
-                    value = _clip((load(work.misses, 0) + whole) * sign, -2047, 2047)
-                    store(values, frequency * plane + at, value)
+                    value = _clip((v.load(work.misses, 0) + whole) * sign, -2047, 2047)
+                    v.store(values, frequency * plane + at, value)
                 value = _clip(value * (8 * step), -LARGEST, LARGEST)
-                store(cells, surprise + at, v.least(_abs(value - mean), LARGEST))
-                value = value - load(cells, GATED * plane + at)
-                store(cells, signed + at, _clip(value, -LARGEST, LARGEST))
+                v.store(cells, surprise + at, v.least(_abs(value - mean), LARGEST))
+                value = value - v.load(cells, GATED * plane + at)
+                v.store(cells, signed + at, _clip(value, -LARGEST, LARGEST))
             _mirror_row(cells, signed + row, grid, odd)
             _mirror_row(cells, surprise + row, grid, odd)
             _mirror_row(values, frequency * plane + row, grid, odd)

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+from albumzip.codec.learned.taps import LANES
 
 _intrinsic: Callable[[Any], Any] = intrinsic  # its own type has the context as an argument
 

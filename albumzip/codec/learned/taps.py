@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from albumzip.photo.jpeg.dct.spectrum import ZIGZAG
 
+LANES = 16  # blocks that are predicted together
 REFERENCES = 3  # the parent, luma and Cb
 
 # The planes of a band. SIGNED (a coefficient less the parent's share), SURPRISE (its distance from

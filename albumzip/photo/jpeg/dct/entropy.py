@@ -9,23 +9,23 @@ table lacks has the entry zero, so only its extra bits are written.
 """
 
 import sys
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from albumzip.jit import hot_loop, hot_loop_inlined
+from albumzip.jit import hot_loop, hot_loop_inlined, intrinsics
 from albumzip.photo.planes import Array
 
 # Bits in the magnitude of a coefficient, or of the difference of two.
 CATEGORY = np.ceil(np.log2(np.arange(1, (1 << 16) + 1))).astype(np.uint8)
 
-_intrinsic: Any = intrinsic  # its own type has the context as an argument
+_bits = intrinsics("albumzip.photo.jpeg.dct.bits")
+_index = np.uint64  # unsigned, which spares the check for a negative index
 _wide: Any = np.int64  # numba's int() keeps a narrow type narrow
-_UNUSED = np.zeros((8, 256), np.int64)
 _NO_OUTPUT = np.zeros(0, np.uint8)
-_OVERRUN = 1024  # more bytes than one block, its padding and a restart marker can take
+_RESTARTS = [bytes([255, 0xD0 + number]) for number in range(8)]
+_OVERRUN = 1024  # more bytes than one block and its padding can take
 
 
 class ScanBlocks(NamedTuple):
@@ -40,8 +40,8 @@ class ScanBlocks(NamedTuple):
 
 def count_symbols(scan: ScanBlocks) -> Array:
     """How often each symbol occurs in a scan without restart markers, as a table of eight rows."""
-    counts = np.zeros_like(_UNUSED)
-    _code(*scan, len(scan.order), 0, sys.maxsize, counts, _UNUSED, _NO_OUTPUT)
+    counts = np.zeros((8, 256), np.int64)
+    _run(scan, len(scan.order), 0, sys.maxsize, counts, _NO_OUTPUT)
     return counts
 
 
@@ -54,59 +54,48 @@ def write_scan(
     fills the last byte of each interval.
     """
     out = np.empty(limit + _OVERRUN, np.uint8)
-    size = _code(*scan, interval or len(scan.order), 127 * padding, limit, _UNUSED, codes, out)
-    return out[: min(size, limit)].tobytes()
+    ends = _run(scan, interval or len(scan.order), 127 * padding, limit, codes, out)
+    data, pieces = out[: ends[-1]].tobytes(), []
+    for number, (start, end) in enumerate(pairwise([0, *ends])):
+        pieces += [data[start:end].replace(b"\xff", b"\xff\0"), _RESTARTS[number % 8]]
+    return b"".join(pieces[:-1])[:limit]
 
 
-@_intrinsic
-def _trailing_zeros(_: Any, number: Any) -> Any:
-    """Count the zero bits below an integer's lowest one, with the processor's own instruction."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], context.get_constant(types.boolean, False))
-
-    return number(number), build
+def _run(
+    scan: ScanBlocks, interval: int, fill: int, limit: int, table: Array, out: Array
+) -> list[int]:
+    """Run `_code` on flat arrays, and return where each interval that it began ends in `out`."""
+    ends, previous = np.zeros(-(-len(scan.order) // interval), np.int64), np.zeros(4, np.int64)
+    arrays = scan.blocks.ravel(), scan.order.ravel(), scan.slots, table.ravel(), out, ends, previous
+    count = _code(*arrays, scan.first, scan.last, interval * len(scan.slots), fill, limit)
+    return list(ends[:count].tolist())
 
 
 # A bit writer's state: the bits not yet written (in the low end), their number, and the number
-# of bytes written.
+# of whole bytes written.
 Bits = tuple[int, int, int]
 
 
 @hot_loop_inlined
 def _put(bits: Bits, value: int, count: int, out: Array) -> Bits:
-    """Append the low `count` bits of `value`, with a zero stuffed after each FF byte."""
+    """Append a value of `count` bits. Up to eight bytes after the whole ones are overwritten."""
     pending, length, size = bits
-    pending, length = pending << count | value & ((1 << count) - 1), length + count
-    while length >= 8:
-        length -= 8
-        byte = pending >> length & 255
-        out[np.uint64(size)], out[np.uint64(size + 1)] = byte, 0
-        size += 1 + (byte == 255)
-    return pending, length, size
+    pending, length = pending << count | value, length + count
+    _bits.write_word(out, size, pending << (-length & 63))
+    return pending, length & 7, size + (length >> 3)
 
 
 @hot_loop_inlined
-def _symbol(
-    bits: Bits, table: int, symbol: int, extra: int, count: int, tables: tuple[Array, Array, Array]
-) -> Bits:
-    """Write a symbol's code and `count` extra bits, or count the symbol if there is no output."""
-    counts, codes, out = tables
+def _symbol(bits: Bits, symbol: int, extra: int, count: int, table: Array, out: Array) -> Bits:
+    """Write a symbol's code and `count` extra bits, or count the symbol if there is no output.
+
+    `symbol` is an index into the flat table of codes or counts.
+    """
+    code = table[_index(symbol)]
     if not len(out):
-        counts[np.uint64(table), np.uint64(symbol)] += 1
+        table[_index(symbol)] = code + 1
         return bits
-    code = codes[np.uint64(table), np.uint64(symbol)]
     return _put(bits, code >> 8 << count | extra & ((1 << count) - 1), (code & 255) + count, out)
-
-
-@hot_loop_inlined
-def _coefficient(
-    bits: Bits, table: int, run: int, value: int, tables: tuple[Array, Array, Array]
-) -> Bits:
-    """Code a DC difference, or an AC value that follows a run of up to 15 zeros."""
-    size = _wide(CATEGORY[np.uint64(abs(value))])
-    # Only damaged data has a size of 16. The mask keeps that out of the symbol's run.
-    return _symbol(bits, table, run << 4 | size & 15, value - (value < 0), size, tables)
 
 
 @hot_loop
@@ -114,64 +103,57 @@ def _code(
     blocks: Array,
     order: Array,
     slots: Array,
+    table: Array,
+    out: Array,
+    ends: Array,
+    previous: Array,
     first: int,
     last: int,
     interval: int,
     fill: int,
     limit: int,
-    counts: Array,
-    codes: Array,
-    out: Array,
 ) -> int:
-    """Write a scan into `out` and return its size, or add up `counts` if `out` is empty.
+    """Write a scan into `out` with the codes in `table`, or count into `table` if `out` is empty.
 
-    `fill` is seven padding bits. Writing stops with the first block that passes `limit` bytes.
-    Counting needs an `interval` that covers the whole scan.
+    Stuffing and restart markers are left out. `ends` gets the end of each interval in `out`, and
+    their number is returned. `interval` counts blocks, and must cover the whole scan for counting.
+    `previous` is room for each component's last DC value, and `fill` is seven padding bits. Writing
+    stops with the first block that passes `limit` bytes.
     """
-    bits, tables = (0, 0, 0), (counts, codes, out)
-    for start in range(0, len(order), interval):
-        if start:
-            out[bits[2]], out[bits[2] + 1] = 255, 0xD0 + (start // interval - 1) % 8
-            bits = 0, 0, bits[2] + 2
-        # `empty` counts the blocks whose band ends in zeros, until an end-of-band symbol says so.
-        end, empty, previous = min(start + interval, len(order)), 0, (0, 0, 0, 0)
-        for unit in range(start, end):
-            for column in range(len(slots)):
-                if bits[2] > limit:
-                    return bits[2]
-                block, slot = blocks[np.uint64(order[np.uint64(unit), column])], slots[column]
-                table, k = 2 * slot, max(first, 1)
-                if first == 0:
-                    dc = _wide(block[0])
-                    value, (a, b, c, d) = dc - previous[slot], previous
-                    previous = (
-                        dc if slot == 0 else a,
-                        dc if slot == 1 else b,
-                        dc if slot == 2 else c,
-                        dc if slot == 3 else d,
-                    )
-                    bits = _coefficient(bits, table, 0, value, tables)
-                filled = 0  # a bit for each coefficient from `k` to `last` that is not zero
-                for each in range(64):
-                    filled |= _wide(block[each] != 0) << each
-                filled = filled >> k & ((1 << (last + 1 - k)) - 1)
-                if empty and filled:
-                    size = _wide(CATEGORY[empty]) - 1
-                    bits, empty = _symbol(bits, table + 1, size << 4, empty, size, tables), 0
-                while filled:
-                    run = _trailing_zeros(filled)
-                    value, k, filled = (
-                        _wide(block[np.uint64(k + run)]),
-                        k + run + 1,
-                        filled >> (run + 1),
-                    )
-                    for _ in range(run >> 4):
-                        bits = _symbol(bits, table + 1, 0xF0, 0, 0, tables)
-                    bits = _coefficient(bits, table + 1, run & 15, value, tables)
-                empty += k <= last
-                if empty and (first == 0 or empty == 32767 or unit == end - 1):
-                    size = _wide(CATEGORY[empty]) - 1
-                    bits, empty = _symbol(bits, table + 1, size << 4, empty, size, tables), 0
-        if len(out):
-            bits = _put(bits, fill, 7, out)
-    return bits[2]
+    bits, begun, left, column = (0, 0, 0), 0, 0, 0
+    empty = 0  # counts the blocks whose band ends in zeros, until an end-of-band symbol says so
+    for number in range(len(order)):
+        if not left:
+            begun, left = begun + 1, interval
+            previous[0] = previous[1] = previous[2] = previous[3] = 0
+        block, slot = 64 * _wide(order[number]), slots[_index(column)]
+        column = column + 1 if column + 1 < len(slots) else 0
+        left = left - 1 if number + 1 < len(order) else 0
+        ac, k = 512 * slot + 256, first + (first == 0)
+        if first == 0:
+            value = blocks[_index(block)] - previous[_index(slot)]
+            previous[_index(slot)] += value
+            size = _bits.length(abs(value))
+            # Only damaged data has a size of 16. The mask keeps that out of the symbol's run.
+            bits = _symbol(bits, ac - 256 + (size & 15), value - (value < 0), size, table, out)
+        filled = _bits.nonzero(blocks, block) >> k & ((1 << (last + 1 - k)) - 1)
+        if empty and filled:
+            size = _bits.length(empty) - 1
+            bits, empty = _symbol(bits, ac + (size << 4), empty, size, table, out), 0
+        while filled:
+            run = _bits.trailing_zeros(filled)
+            if run > 15:  # sixteen zeros are coded as a run of 15 and a value of no bits
+                run = 15
+            value = _wide(blocks[_index(block + k + run)])
+            k, filled, size = k + run + 1, filled >> (run + 1), _bits.length(abs(value))
+            bits = _symbol(bits, ac + (run << 4 | size & 15), value - (value < 0), size, table, out)
+        empty += k <= last
+        if empty and (first == 0 or empty == 32767 or not left):
+            size = _bits.length(empty) - 1
+            bits, empty = _symbol(bits, ac + (size << 4), empty, size, table, out), 0
+        if len(out) and not left:
+            bits = 0, 0, _put(bits, fill, 7, out)[2]
+        ends[_index(begun - 1)] = bits[2]
+        if bits[2] > limit:
+            break
+    return begun

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from albumzip.jit import hot_loop, hot_loop_inlined
+from albumzip.jit import hot_loop, hot_loop_inlined, intrinsics
 from albumzip.photo.planes import Array
 
 _RESTART = re.compile(rb"(\xff\xff*[\xd0-\xd7])")  # a literal start is found much faster
@@ -13,6 +13,10 @@ _OVERRUN = 512  # more bytes than one block can take
 _BLANK = bytes(128)  # a run of zeros, such as a lost sector leaves
 _FEW_STRAYS = 16  # bytes after an interval of a progressive scan that are no sign of damage
 _SEQUENTIAL = 0, 63, 0, 0
+_SHORT = 10  # bits; codes up to this length have a table that stays in the processor's cache
+
+_words = intrinsics("albumzip.photo.jpeg.dct.bits")
+_index = np.uint64  # unsigned, which spares the check for a negative index
 
 
 class Coding(NamedTuple):
@@ -129,14 +133,77 @@ def _decode(
     blocks: Array,
     stops: Array,
 ) -> bool:
-    """Run `_decode_blocks` with the scratch array that it needs."""
-    return _decode_blocks(
-        stream, starts, interval, order, *coding, blocks, stops, np.zeros(4, np.int64)
-    )
+    """Run the loop for this kind of scan, with the tables and the scratch array that it needs."""
+    previous = np.zeros(4, np.int64)
+    if coding.band != _SEQUENTIAL:
+        return _decode_progressive(stream, starts, interval, order, *coding, blocks, stops, previous)
+    short = coding.lookups[:, :: 1 << (16 - _SHORT)]
+    short = np.where(short >> 8 <= _SHORT, short, 0)
+    tables = coding.selectors[coding.slots], short, coding.lookups
+    arrays = (each.ravel() for each in (order, *tables))
+    flat = blocks.reshape(-1)
+    return _decode_sequential(stream, starts, interval, coding.slots, *arrays, flat, stops, previous)
 
 
 @hot_loop
-def _decode_blocks(
+def _decode_sequential(
+    stream: Array,
+    starts: Array,
+    interval: int,
+    slots: Array,
+    order: Array,
+    selectors: Array,
+    short: Array,
+    lookups: Array,
+    blocks: Array,
+    stops: Array,
+    previous: Array,
+) -> bool:
+    """Decode a sequential scan, as `_decode_progressive` does another, but from flat arrays.
+
+    `selectors` has a DC and an AC table for each block of an MCU. `short` is `lookups` for the next
+    `_SHORT` bits, with zero for the codes that are longer.
+    """
+    at = end = begun = left = 0
+    for unit in range(len(stops)):
+        if not left:
+            at, end = starts[_index(begun)], starts[_index(begun + 1)]
+            begun, left = begun + 1, interval
+            previous[0] = previous[1] = previous[2] = previous[3] = 0
+        for column in range(len(slots)):
+            block, slot = 64 * np.int64(order[_index(unit * len(slots) + column)]), slots[column]
+            k, table, ac = 0, selectors[_index(2 * column)], selectors[_index(2 * column + 1)]
+            while k < 64:
+                word = _words.read_word(stream, at >> 3) << (at & 7)
+                code: Any = np.int64(short[_index(table << _SHORT | _words.top(word, _SHORT))])
+                if not code:
+                    code = np.int64(lookups[_index(table << 16 | _words.top(word, 16))])
+                    if not code:
+                        return False
+                word, run, size = word << (code >> 8), code >> 4 & 15, code & 15
+                at += (code >> 8) + size
+                # A value whose first bit is 0 is negative.
+                value = _words.top(word, size) - (~word >> 63 & ((1 << size) - 1))
+                if not k:
+                    if run:
+                        return False
+                    previous[_index(slot)] += value
+                    blocks[_index(block)], table = previous[_index(slot)], ac
+                elif size:
+                    if k + run > 63:
+                        return False
+                    blocks[_index(block + k + run)] = value
+                elif run < 15:
+                    break
+                k += run + 1
+            if at > end:
+                return False
+        stops[unit], left = at, left - 1
+    return True
+
+
+@hot_loop
+def _decode_progressive(
     stream: Array,
     starts: Array,
     interval: int,
@@ -149,15 +216,13 @@ def _decode_blocks(
     stops: Array,
     previous: Array,
 ) -> bool:
-    """Decode a scan into `blocks`, and return False at an invalid code or an overrun.
+    """Decode a progressive scan into `blocks`, and return False at an invalid code or an overrun.
 
     `stream` holds the unstuffed intervals end to end, followed by `_OVERRUN` spare bytes, because
     the end is checked only after each block. `starts` has the first bit of each interval, and the
     end of the last. `blocks` has 64 zigzag coefficients in a row, and `order` the block numbers of
     one MCU in a row. `stops` gets the bit position after each MCU, and `previous` holds each
     component's last DC value.
-
-    A sequential scan is read as a first progressive pass over all 64 coefficients.
     """
     first, last, high, low = band
     at = end = empty = 0  # `empty` counts the blocks whose band has no more new coefficients
@@ -191,8 +256,8 @@ def _decode_blocks(
                         value = _signed(stream, at, size) << low
                         at += size
                     elif run < 15:
-                        empty = (1 << run) + _bits(stream, at, run) if first else 1
-                        at += run if first else 0
+                        empty = (1 << run) + _bits(stream, at, run)
+                        at += run
                         run = 64
                 if high:  # known coefficients on the way each get one more bit
                     while k <= last and (run or blocks[block, k]):
