@@ -160,6 +160,14 @@ def test_a_first_run_is_known_by_the_folder_that_numba_uses(tmp_path, monkeypatc
     assert not notice.is_first_run()
 
 
+def test_the_process_that_hands_out_tasks_does_not_load_numba():
+    modules = "albumzip.packer.coding.exact_batch, albumzip.packer.coding.lossy_batch"
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, {modules}; sys.exit('numba' in sys.modules)"],
+        check=True,
+    )
+
+
 def test_a_helper_is_compiled_once_for_all_constants_and_refuses_python():
     @jit.hot_loop_inlined
     def times(a, b):

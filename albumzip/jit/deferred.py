@@ -1,8 +1,9 @@
-"""Stand-ins for objects of numba's, so that a process which runs no compiled code never loads it."""
+"""Stand-ins for numba's objects, so that only a process that runs compiled code loads numba."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
+
+from albumzip.jit.collector import collector_paused
 
 
 class Deferred:
@@ -10,21 +11,25 @@ class Deferred:
 
     def __init__(self, make: Callable[[], Any]) -> None:
         self._make = make
+        self._real: Any = None
 
-    @cached_property
     def _made(self) -> Any:
-        return self._make()
+        """The real object. Two threads may each make one, for a lock could cross with numba's."""
+        if self._real is None:
+            with collector_paused():
+                self._real = self._make()
+        return self._real
 
     @property
     def _numba_type_(self) -> Any:
         from albumzip.jit.dispatcher import type_of
 
-        return type_of(self._made)
+        return type_of(self._made())
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._made(*arguments, **keywords)
+        return self._made()(*arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or name == "_made":
+        if name.startswith("__"):  # tools that search modules for special names must not load numba
             raise AttributeError(name)
-        return getattr(self._made, name)
+        return getattr(self._made(), name)

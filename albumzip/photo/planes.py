@@ -2,12 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
-from av import VideoFrame
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from av import VideoFrame
 
 Array = NDArray[Any]
 
@@ -65,17 +67,19 @@ class Planes:
             sha.update(np.ascontiguousarray(plane).data)
         return sha.hexdigest()[:32]
 
-    def to_frame(self) -> VideoFrame:
+    def to_frame(self) -> "VideoFrame":
+        from av import VideoFrame  # loads FFmpeg
+
         frame = VideoFrame(*self.size, f"yuv{self.chroma}p")
         self.copy_into(frame)
         return frame
 
-    def copy_into(self, frame: VideoFrame) -> None:
+    def copy_into(self, frame: "VideoFrame") -> None:
         for target, plane in zip(frame_views(frame), self.all, strict=True):
             target[:] = plane
 
     @classmethod
-    def from_frame(cls, frame: VideoFrame) -> "Planes":
+    def from_frame(cls, frame: "VideoFrame") -> "Planes":
         """Planes that share the memory of an 8-bit video frame."""
         return cls(*frame_views(frame))
 
@@ -94,7 +98,7 @@ def scaling(factor_x: float, factor_y: float) -> Array:
     )
 
 
-def frame_views(frame: VideoFrame) -> list[Array]:
+def frame_views(frame: "VideoFrame") -> list[Array]:
     """The planes of an 8-bit frame, as arrays that share its memory."""
     return [
         np.ndarray((p.height, p.width), np.uint8, memoryview(p), strides=(p.line_size, 1))

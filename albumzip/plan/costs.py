@@ -82,7 +82,7 @@ def _match(child: Photo, parent: Photo) -> Array | None:
 
 
 def _clear_matches(own: Array, others: Array) -> tuple[Array, Array]:
-    """The descriptors whose nearest other is much nearer than the second, and that other's index."""
+    """The indexes of the descriptors that have one clearly nearest other, and of those others."""
     a, b, rows = own.astype(np.float32), others.astype(np.float32), np.arange(len(own))
     squares = (b * b).sum(axis=1) - (2 * a) @ b.T + (a * a).sum(axis=1, keepdims=True)
     nearest = squares.argmin(axis=1)

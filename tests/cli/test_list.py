@@ -35,7 +35,7 @@ def test_starts_without_the_heavy_libraries(samples, command):
     log = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
     loaded = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numpy", "av", "cv2", "numba", "sklearn", "networkx", "PIL"}
+    assert not loaded & {"numpy", "av", "cv2", "numba", "sklearn", "PIL"}
 
 
 @pytest.mark.parametrize(

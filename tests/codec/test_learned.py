@@ -17,8 +17,10 @@ from PIL import Image
 from albumzip.archive.decoder import Decoder
 from albumzip.codec import exact
 from albumzip.codec.learned import bands, blob, pixels, training, weights
-from albumzip.codec.learned.coder import LearnedCoder
+from albumzip.codec.learned.coder import _JUDGED, LearnedCoder
 from albumzip.errors import DamageError, UnsuitableError
+from albumzip.packer.routes import learned
+from albumzip.packer.routes.job import ParentCandidate
 from albumzip.packer.routes.table import code_file
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.jpeg.dct.writer import write_baseline
@@ -126,6 +128,29 @@ def test_a_scaled_copy_costs_little_beside_its_original(method):
     assert exact.expand(result, parent=lambda: parent) == small
 
 
+def test_a_parent_that_does_not_decode_is_ignored():
+    fit, _ = learned.study(PHOTO, ParentCandidate("key", PHOTO[:5000], np.eye(3)), 0)
+    assert not fit.alignment
+
+
+def test_a_fault_in_aligning_is_reported_and_the_photo_is_kept(library, monkeypatch):
+    monkeypatch.setattr("albumzip.codec.learned.coder.candidates", lambda *_: 1 / 0)
+    files = {
+        name: (photos.SAMPLES / name).read_bytes() for name in ("coffee_1.jpg", "coffee_2.jpg")
+    }
+    report = library.pack(files, exact=True)
+    assert report.ok and library.extracted() == files
+    assert "ZeroDivisionError" in report.warnings[0].message
+
+
+def test_training_pays_and_moves_no_weight_beyond_its_reach():
+    coder, net = LearnedCoder(PHOTO), weights.starting()[0]
+    sample, _ = coder.training_samples(coder.study(), None, 20_000)
+    better = training.trained(net, sample, 60, 512, 1.3, reach=3)
+    assert np.abs(better - net).max() == 3
+    assert training.bits(better, sample) < training.bits(net, sample)
+
+
 def test_a_useless_parent_is_not_kept():
     other = pixels.of_jpeg(photos.jpeg(photos.scene(397, 299)))
     assert not coded(PHOTO, other, np.eye(3)).has_parent
@@ -172,6 +197,6 @@ def test_aligning_only_the_sampled_strips_gives_the_same_samples(monkeypatch, su
     coder = LearnedCoder(photos.jpeg(scene[3:, 2:], subsampling=subsampling))
     fit = coder.study(parent, np.eye(3))
     assert fit.alignment and len(coder._strips) > 1
-    whole = training.training_samples_of(coder.model(fit, parent), coder._strips, 20_000)
-    for ours, theirs in zip(coder.training_samples(fit, parent, 20_000), whole, strict=True):
+    whole = training.training_samples_of(coder.model(fit, parent), coder._strips, _JUDGED)
+    for ours, theirs in zip(coder.training_samples(fit, parent, _JUDGED), whole, strict=True):
         assert np.array_equal(ours.inputs, theirs.inputs)

@@ -1,6 +1,5 @@
 import itertools
 
-import networkx as nx
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,7 +27,7 @@ def total(parents, loops, arcs, root_cost):
 
 
 def is_forest(parents):
-    return nx.is_directed_acyclic_graph(nx.DiGraph(e for e in parents.items() if e[1] is not None))
+    return sum(map(len, breadth_first(parents))) == len(parents)  # no root leads to a circle
 
 
 def described(*names):
@@ -43,6 +42,12 @@ def test_arborescence_equals_brute_force(graph, root_cost):
     chosen = cheapest_forest(loops, arcs, root_cost)
     assert chosen.keys() == loops.keys() and is_forest(chosen)
     assert total(chosen, *graph, root_cost) == min(total(f, *graph, root_cost) for f in forests)
+
+
+def test_circles_within_circles_are_entered_where_that_costs_least():
+    pairs = {(0, 1): 1, (1, 0): 1, (2, 3): 1, (3, 2): 1}
+    loops, arcs = {0: 90, 1: 90, 2: 90, 3: 50}, pairs | {(1, 2): 5, (2, 1): 5}
+    assert cheapest_forest(loops, arcs) == {0: 1, 1: 2, 2: 3, 3: None}
 
 
 @given(graphs(complete=True))

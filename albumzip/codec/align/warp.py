@@ -14,12 +14,15 @@ import numpy as np
 
 from albumzip.codec.align.alignment import MAX_SOFTNESS, MESH_UNIT, Alignment
 from albumzip.codec.align.scale import scaled
-from albumzip.jit import hot_loop
+from albumzip.jit import hot_loop, intrinsics
 from albumzip.photo.planes import CHROMA_STEPS, Array, Planes, padded
 
 _NODE_STEP = 16  # luma pixels between the positions that are computed exactly
 _POSITION_UNIT = 256  # steps per pixel
 _FARTHEST = 2**24
+
+_window = intrinsics("albumzip.codec.align.window")
+_index = np.uint64  # unsigned, which spares the check for a negative index
 
 
 def warp(parent: Planes, alignment: Alignment, size: tuple[int, int], chroma: str) -> Planes:
@@ -63,7 +66,7 @@ def warp_planes(
         bordered, parts = np.pad(source, 2, mode="edge"), []
         for rows in stripes or [range(size[1])]:
             part = np.empty((len(rows) // down, width), np.uint8)
-            near = nodes[:, rows.start // _NODE_STEP : rows.stop // _NODE_STEP + 2].copy()
+            near = nodes[:, rows.start // _NODE_STEP : rows.stop // _NODE_STEP + 2]
             _resample(bordered, part, near, taps, tones, across, down, shift_x, shift_y)
             parts.append(part)
         yield np.vstack(parts) if stripes else parts[0]
@@ -128,9 +131,11 @@ def _tone_table(knots: Array) -> Array:
 def _resample(
     source: Array, target: Array, nodes: Array, taps: Array, tones: Array, *steps: int
 ) -> None:
-    """Run `_resample_rows` with the scratch array that it needs."""
-    line = np.empty((2, nodes.shape[2]), np.int64)
-    _resample_rows(source, target, nodes, taps.ravel(), tones, line, *steps)
+    """Run `_resample_rows` on flat arrays, with the scratch array that it needs."""
+    height, stride = source.shape
+    tables = nodes.transpose(1, 2, 0).flatten(), taps.astype(np.int32).ravel(), tones
+    line = np.empty(2 * nodes.shape[2], np.int64)
+    _resample_rows(source.ravel(), target, *tables, line, height, stride, *steps)
 
 
 @hot_loop
@@ -141,6 +146,8 @@ def _resample_rows(
     taps: Array,
     tones: Array,
     line: Array,
+    height: int,
+    stride: int,
     across: int,
     down: int,
     shift_x: int,
@@ -148,32 +155,26 @@ def _resample_rows(
 ) -> None:
     """Fill one plane of the reference by sampling `source` at the positions between `nodes`.
 
-    `source` has a border of two samples. `across` and `down` are the target's luma pixels per
-    sample, and the shifts are 1 where the source is subsampled. u and v count half luma pixels.
-    Each sample is filtered with `taps`, and then looked up in the table `tones`. `line` is
-    room for one row of nodes.
+    `source` has `height` rows of `stride` samples, with a border of two. `nodes` has an x and a y
+    for each node, row by row, and `line` is room for one such row. `across` and `down` are the
+    target's luma pixels per sample, and the shifts are 1 where the source is subsampled. u and v
+    count half luma pixels. Each sample is filtered with `taps`, and then looked up in `tones`.
     """
-    last_x, last_y = (source.shape[1] - 5) * 64, (source.shape[0] - 5) * 64
+    last_x, last_y, count = (stride - 5) * 64, (height - 5) * 64, len(line)
     for row in range(target.shape[0]):
         v = 2 * down * row + down - 1
-        for axis in range(2):
-            for node in range(nodes.shape[2]):
-                above, below = nodes[axis, v >> 5, node], nodes[axis, (v >> 5) + 1, node]
-                line[axis, node] = above * (32 - (v & 31)) + below * (v & 31)
+        for at in range(count):
+            above = (v >> 5) * count + at
+            line[at] = nodes[_index(above)] * (32 - (v & 31)) + nodes[_index(above + count)] * (
+                v & 31
+            )
         for column in range(target.shape[1]):
             u = 2 * across * column + across - 1
-            before, after, part = np.uint64(u >> 5), np.uint64((u >> 5) + 1), u & 31
-            x = (line[0, before] * (32 - part) + line[0, after] * part) >> 10
-            y = (line[1, before] * (32 - part) + line[1, after] * part) >> 10
+            at, part = 2 * (u >> 5), u & 31
+            x = (line[_index(at)] * (32 - part) + line[_index(at + 2)] * part) >> 10
+            y = (line[_index(at + 1)] * (32 - part) + line[_index(at + 3)] * part) >> 10
             x = min(max((((x - 128 * shift_x) >> shift_x) + 2) >> 2, 0), last_x)
             y = min(max((((y - 128 * shift_y) >> shift_y) + 2) >> 2, 0), last_y)
-            total, phase = 32768, np.uint64(4 * (x & 63))
-            top, left = np.uint64((y >> 6) + 1), np.uint64((x >> 6) + 1)
-            for j in range(4):  # unsigned places spare the check for a negative index
-                partial = 0
-                for i in range(4):
-                    partial += (
-                        taps[phase + np.uint64(i)] * source[top + np.uint64(j), left + np.uint64(i)]
-                    )
-                total += taps[np.uint64(4 * (y & 63) + j)] * partial
-            target[row, column] = tones[np.uint64(min(max(total >> 16, 0), 255))]
+            place = ((y >> 6) + 1) * stride + (x >> 6) + 1
+            total = _window.weighted(source, place, stride, taps, x & 63, y & 63) + 32768
+            target[row, column] = tones[_index(min(max(total >> 16, 0), 255))]

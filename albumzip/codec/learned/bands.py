@@ -19,7 +19,6 @@ from albumzip.codec.learned.kernel import LEAD, MARGIN, Grid, Net, Taps, Work
 from albumzip.codec.learned.taps import GROUPS, LANES, PLANES, REFERENCE, REFERENCES, SIGNED, TERMS
 from albumzip.codec.learned.weights import FIRST, INPUTS, OUTPUTS
 from albumzip.errors import UnsuitableError
-from albumzip.photo.jpeg.dct.integer import forward_blocks
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
 from albumzip.photo.planes import Array
 
@@ -30,7 +29,7 @@ _TRANSPOSED = 2000  # blocks at a time, which keeps the work in the cache
 class Model:
     """An image's coefficients, and all that encoder and decoder use to predict them.
 
-    `parent` has the aligned parent's samples for each component.
+    `parent` has the aligned parent's coefficients, in eighths, for each component.
     """
 
     spectrum: Spectrum
@@ -142,10 +141,7 @@ def _run(
         blocks, steps = component[top:bottom], spectrum.steps[number].astype(np.int64)
         grid = _grid(*blocks.shape[:2])
         cells, values = (np.zeros(n * grid.plane + 2 * LANES, np.int16) for n in (PLANES, 64))
-        parent = None
-        if model.parent:
-            parent = np.empty_like(blocks)
-            forward_blocks(model.parent[number][8 * top : 8 * bottom], parent)
+        parent = model.parent[number][top:bottom] if model.parent else None
         has_reference = np.zeros(REFERENCES, bool)
         for which, reference in enumerate([parent, *siblings]):
             if reference is not None:

@@ -12,7 +12,7 @@ import numpy as np
 import zstandard
 
 from albumzip.codec.align.alignment import Alignment
-from albumzip.codec.align.warp import warp
+from albumzip.codec.align.warp import warp_planes
 from albumzip.codec.learned import bands, means, pixels, weights
 from albumzip.codec.learned.bands import Model
 from albumzip.codec.learned.taps import TERMS
@@ -43,7 +43,7 @@ class AroundScan:
 
 
 def reference(spectrum: Spectrum, parent: Planes, alignment: Alignment) -> list[Array]:
-    """Align a parent to an image, giving a plane of samples for each padded component.
+    """Align a parent to an image, giving the coefficients of each padded component.
 
     `spectrum` only gives the image's size and sampling. Raises UnsuitableError if that sampling
     matches no chroma format.
@@ -51,7 +51,8 @@ def reference(spectrum: Spectrum, parent: Planes, alignment: Alignment) -> list[
     if not (chroma := pixels.chroma_of(spectrum)):
         raise UnsuitableError("its sampling has no aligned form")
     rows, columns = spectrum.components[0].shape[:2]
-    return list(warp(parent, alignment, (8 * columns, 8 * rows), chroma).all)
+    planes = warp_planes(parent, alignment, (8 * columns, 8 * rows), chroma)
+    return [pixels.blocks_of(plane) for plane in planes]
 
 
 def encode(model: Model, parts: AroundScan, changes: bytes, size: int, threads: int) -> Blob:
@@ -116,15 +117,15 @@ def decode(
             or bool(aligned) != blob.has_parent
         ):
             raise ValueError("its parts do not fit together")
-        planes = None
+        moved = None
         if aligned:
             if not parent:
                 raise ValueError("it has no parent to be decoded from")
-            planes = align(spectrum, parent().planes, Alignment.parse(aligned))
+            moved = align(spectrum, parent().planes, Alignment.parse(aligned))
     except (ValueError, struct.error, zstandard.ZstdError, UnsuitableError) as error:
         raise DamageError(f"its coded image is malformed: {error}") from error
     by_row = np.split(np.frombuffer(bytearray(ends), np.uint8), rows[:-1])
-    model = Model(spectrum, weights.tuned(blob.weights), signed.swapaxes(1, 2), by_row, planes)
+    model = Model(spectrum, weights.tuned(blob.weights), signed.swapaxes(1, 2), by_row, moved)
     places = pairwise(accumulate(sizes, initial=0))
     work = zip(bands.split(spectrum, len(sizes)), (rest[a:b] for a, b in places), strict=True)
     _mapped(lambda band: bands.decode(model, *band), work, threads)

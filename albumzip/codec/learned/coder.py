@@ -59,6 +59,7 @@ class LearnedCoder:
         self._model = Model(spectrum, weights.starting(), blank, bands.ends_of(spectrum))
         self._aligned: tuple[bytes, list[Array]] | None = None
         self._aligned_strips: tuple[bytes, list[Array]] | None = None
+        self._judged: tuple[Fit, list[TrainingSample]] | None = None
         rows = spectrum.units[0]
         tall = max(rows * _SAMPLE_PIXELS // (layout.frame.pixels * _STRIPS), 6)
         tops = [(2 * n + 1) * rows // (2 * _STRIPS) - tall // 2 for n in range(_STRIPS)]
@@ -82,15 +83,22 @@ class LearnedCoder:
         alignment = replace(options[-1], softness=0)  # the means weigh each frequency themselves
         model = self._model_of_strips(Fit(alone.means, alignment), parent)
         aligned_fit = Fit(means.fit(model, self._strips), alignment)
-        with_parent, without = (self._bits(fit, parent) for fit in (aligned_fit, alone))
+        judged = [
+            (fit, self.training_samples(fit, parent, _JUDGED)) for fit in (aligned_fit, alone)
+        ]
+        with_parent, without = (sum(map(training.bits, weights.starting(), s)) for _, s in judged)
         overhead = len(alignment.to_bytes()) / 2 / len(self._image)
-        return aligned_fit if with_parent < (1 - LEAST_GAIN - overhead) * without else alone
+        self._judged = judged[0 if with_parent < (1 - LEAST_GAIN - overhead) * without else 1]
+        return self._judged[0]
 
     def training_samples(self, fit: Fit, parent: Pixels | None, count: int) -> list[TrainingSample]:
         """About `count` coefficients for training: a sample of luma, and one of any chroma.
 
-        `parent` is not yet aligned, and is needed only if the fit has an alignment.
+        `parent` is not yet aligned, and is needed only if the fit has an alignment. The samples
+        that `study` has judged a fit on serve for any smaller count.
         """
+        if self._judged and self._judged[0] is fit and count <= _JUDGED:
+            return self._judged[1]
         return training.training_samples_of(self._model_of_strips(fit, parent), self._strips, count)
 
     def code(
@@ -131,8 +139,8 @@ class LearnedCoder:
 
         `parent` is aligned here. It is required if the fit has an alignment, and ignored otherwise.
         """
-        planes = fit.alignment and self._reference(self.spectrum, _planes(parent), fit.alignment)
-        return replace(self._model, means=fit.means, parent=planes or None)
+        moved = fit.alignment and self._reference(self.spectrum, _planes(parent), fit.alignment)
+        return replace(self._model, means=fit.means, parent=moved or None)
 
     def _model_of_strips(self, fit: Fit, parent: Pixels | None) -> Model:
         """Like `model`, but the parent may be aligned only on the strips that are sampled.
@@ -143,14 +151,14 @@ class LearnedCoder:
             return self.model(fit, parent)
         stored = fit.alignment.to_bytes()
         if not self._aligned_strips or self._aligned_strips[0] != stored:
-            planes = _aligned_on(
+            moved = _aligned_on(
                 self._strips, self.spectrum, _planes(parent), Alignment.parse(stored)
             )
-            self._aligned_strips = stored, planes
+            self._aligned_strips = stored, moved
         return replace(self._model, means=fit.means, parent=self._aligned_strips[1])
 
     def _reference(self, spectrum: Spectrum, parent: Planes, alignment: Alignment) -> list[Array]:
-        """Align the parent to this image, giving a plane of samples for each component.
+        """Align the parent to this image, giving the coefficients of each component.
 
         The alignment goes through its stored form, as in a decoder. The latest result is cached by
         the alignment alone, so the same alignment must come with the same parent.
@@ -160,16 +168,11 @@ class LearnedCoder:
             self._aligned = stored, blob.reference(spectrum, parent, Alignment.parse(stored))
         return self._aligned[1]
 
-    def _bits(self, fit: Fit, parent: Pixels) -> float:
-        """The bits that a sample of the coefficients takes with this fit, to compare fits by."""
-        training_samples = self.training_samples(fit, parent, _JUDGED)
-        return sum(map(training.bits, weights.starting(), training_samples))
-
 
 def _aligned_on(
     strips: list[range], spectrum: Spectrum, parent: Planes, alignment: Alignment
 ) -> list[Array]:
-    """The planes of `blob.reference` on these ranges of MCU rows. Other rows may be black."""
+    """The coefficients of `blob.reference` on these ranges of MCU rows. Others may be zero."""
     (rows, columns), tall = spectrum.components[0].shape[:2], 8 * spectrum.largest[1]
     size, chroma = (8 * columns, 8 * rows), pixels.chroma_of(spectrum)
     assert chroma
@@ -177,12 +180,13 @@ def _aligned_on(
         range(strip.start * tall // 16 * 16, min(-(-strip.stop * tall // 16) * 16, size[1]))
         for strip in strips
     ]
-    planes, luma_rows = [], np.concatenate(stripes)
+    components, luma_rows = [], np.concatenate(stripes)
     for part in warp_planes(parent, alignment, size, chroma, stripes):
-        down = len(luma_rows) // len(part)
-        planes.append(np.zeros((size[1] // down, part.shape[1]), np.uint8))
-        planes[-1][luma_rows[::down] // down] = part
-    return planes
+        blocks = pixels.blocks_of(part)
+        tall = len(luma_rows) // len(blocks)  # the luma rows in a row of these blocks
+        components.append(np.zeros((size[1] // tall, *blocks.shape[1:]), np.int16))
+        components[-1][luma_rows[::tall] // tall] = blocks
+    return components
 
 
 def _planes(parent: Pixels | None) -> Planes:

@@ -343,7 +343,9 @@ def _fill_inputs(
         v.store(work.totals, (tap + 1 - begin) * LANES, running)
     before = v.spread(0, 0)
     for group in range(GROUPS):
-        after = v.load(work.totals, (sizes.starts[_index(kind * GROUPS + group + 1)] - begin) * LANES)
+        after = v.load(
+            work.totals, (sizes.starts[_index(kind * GROUPS + group + 1)] - begin) * LANES
+        )
         total, before = after - before + least, after
         v.store(work.inputs, group * LANES, _log(total) - _log(least))
         if group == 3 or group == 9:
@@ -468,7 +470,10 @@ def run(
             # The nets must learn the first row too. It would only mislead the means.
             may_sample = mode == SAMPLE_INPUTS or (mode == SAMPLE_TERMS and 0 < y < grid.rows - 1)
             for at in range(start, start + count if frequency < ends[y] else 0, LANES):
-                width, value = min(LANES, start + count - at), v.load(values, frequency * plane + at)
+                width, value = (
+                    min(LANES, start + count - at),
+                    v.load(values, frequency * plane + at),
+                )
                 v.prefetch(values, frequency * plane + at + _AHEAD)
                 v.prefetch(cells, GATED * plane + at + _AHEAD)
                 v.prefetch(cells, GAIN * plane + at + _AHEAD)

@@ -9,7 +9,7 @@ import numpy as np
 
 from albumzip.codec.stored import Pixels
 from albumzip.photo.jpeg import segments
-from albumzip.photo.jpeg.dct.integer import basis, inverse
+from albumzip.photo.jpeg.dct.integer import basis, forward_blocks, inverse
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import ZIGZAG, Spectrum
 from albumzip.photo.planes import CHROMA_STEPS, Array, Planes, padded
@@ -43,6 +43,13 @@ def planes_of(spectrum: Spectrum) -> Planes:
     across, down = CHROMA_STEPS[chroma]
     rest = (padded(plane, width // across, height // down) for plane in planes[1:])
     return Planes(padded(planes[0], width, height), *rest)
+
+
+def blocks_of(plane: Array) -> Array:
+    """The coefficients of a plane of samples in eighths, as int16 by row, column and frequency."""
+    blocks = np.empty((plane.shape[0] // 8, plane.shape[1] // 8, 64), np.int16)
+    forward_blocks(plane, blocks)
+    return blocks
 
 
 def merge_blocks(blocks: Array, across: int, down: int) -> Array:

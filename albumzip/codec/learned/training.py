@@ -12,6 +12,7 @@ from albumzip.photo.planes import Array
 
 _MOST_STEPS = 1200
 _STORED_BYTES = 6000  # the bytes that two stored copies of the changes take
+_DAMPING = 0.1  # of the inputs' mean variance; it bounds the steps where they hardly vary
 _UNIT = 0.015748  # of a logit: -ln(63 / 64)
 
 
@@ -45,7 +46,11 @@ def training_samples_of(model: Model, strips: list[range], count: int) -> list[T
     luma, *chroma = (
         _with_constants(kinds, weights.constants(steps, number, bool(model.parent)))
         for number, (kinds, steps) in enumerate(
-            zip(bands.samples(kernel.SAMPLE_INPUTS, model, strips, every), spectrum.steps, strict=True)
+            zip(
+                bands.samples(kernel.SAMPLE_INPUTS, model, strips, every),
+                spectrum.steps,
+                strict=True,
+            )
         )
     )
     return [luma, TrainingSample.joined(chroma)] if chroma else [luma]
@@ -59,23 +64,23 @@ def _with_constants(kinds: list[Array], constants: Array) -> TrainingSample:
 
 
 def trained(
-    net: Array, sample: TrainingSample, steps: int, batch: int, rate: float, seed: int = 0
+    net: Array, sample: TrainingSample, steps: int, batch: int, rate: float, reach: int = 2 * LIMIT
 ) -> Array:
     """The net after `steps` steps of Adam on the sample, rounded to integers.
 
-    The learning rate starts at `rate`, in units of the integer weights, and falls to zero.
+    The learning rate starts at `rate`, in units of the integer weights, and falls to zero. No
+    weight moves by more than `reach`.
     """
-    rng, current = np.random.default_rng(seed), net.astype(np.float32)
-    # Around their means, the inputs no longer all pull one way. The first constant takes that up.
-    middle = sample.inputs[:: len(sample.inputs) // 20_000 + 1].mean(axis=0, dtype=np.float32) / 64
-    middle[weights.INPUTS] = 0
+    rng, current = np.random.default_rng(0), net.astype(np.float32)
+    lowest, highest = (current - reach).clip(-LIMIT), (current + reach).clip(None, LIMIT)
+    basis = _basis(sample)
     momentum, mean_square = np.zeros_like(current), np.zeros_like(current)
     for step in range(1, steps + 1):
         rows = rng.integers(len(sample.misses), size=batch)
         _, gradient = _evaluate(
             current, sample.inputs.take(rows, axis=0), sample.misses[rows], True
         )
-        gradient[:FIRST] -= np.outer(middle, gradient[weights.INPUTS])
+        gradient[:FIRST] = basis.T @ gradient[:FIRST]
         momentum += 0.1 * (gradient - momentum)
         mean_square += 0.01 * (gradient**2 - mean_square)
         move = (
@@ -83,9 +88,26 @@ def trained(
             / (np.sqrt(mean_square / (1 - 0.99**step)) + 1e-12)
             * (rate * (1 - step / (steps + 1)))
         )
-        move[weights.INPUTS] -= middle @ move[:FIRST]
-        current = (current - move).clip(-LIMIT, LIMIT)
+        move[:FIRST] = basis @ move[:FIRST]
+        current = np.minimum(np.maximum(current - move, lowest), highest)
     return np.rint(current).astype(np.int32)
+
+
+def _basis(sample: TrainingSample) -> Array:
+    """The directions in which a hidden unit's weights take their steps, one in each column.
+
+    The inputs are large and alike, so steps in single weights would all pull one way. Along these
+    directions they are centred, which the first constant takes up, and partly decorrelated.
+    """
+    inputs = sample.inputs[:: len(sample.inputs) // 10_000 + 1].astype(np.float32)
+    middle, bias = inputs.mean(axis=0), weights.INPUTS
+    inputs -= middle
+    variances, axes = np.linalg.eigh(inputs.T @ inputs)
+    basis = axes / np.sqrt(variances / (variances.mean() + 1) + _DAMPING) @ axes.T
+    basis[bias] = basis[:, bias] = 0
+    basis[bias] = -middle @ basis / 64
+    basis[bias, bias] = 1
+    return np.asarray(basis, np.float32)
 
 
 def tuned(training_samples: list[list[TrainingSample]], size: int) -> bytes:
@@ -95,7 +117,7 @@ def tuned(training_samples: list[list[TrainingSample]], size: int) -> bytes:
     is empty if the changes would save less than they take.
     """
     nets, before, after = weights.starting().copy(), 0.0, 0.0
-    steps = min(100 + size // 20_000, _MOST_STEPS)
+    steps = min(150 + size // 30_000, _MOST_STEPS)
     for number, net in enumerate(weights.starting()):
         whole = TrainingSample.joined(
             [x for each in training_samples for x in each[number : number + 1]] or [_EMPTY_SAMPLE]
@@ -106,8 +128,7 @@ def tuned(training_samples: list[list[TrainingSample]], size: int) -> bytes:
         test, rest = (
             TrainingSample(whole.inputs[rows], whole.misses[rows]) for rows in (aside, ~aside)
         )
-        better = trained(net, rest, steps >> number, 1024, 1.3)
-        better = net + (better - net).clip(-127, 127)
+        better = trained(net, rest, steps >> number, 1024, 1.3, weights.MOST_CHANGE)
         old, new = bits(net, test), bits(better, test)
         nets[number], before, after = (
             better if new < old else net,
@@ -133,18 +154,24 @@ def bits(net: Array, sample: TrainingSample) -> float:
 
 def _evaluate(net: Array, inputs: Array, misses: Array, learn: bool) -> tuple[float, Array]:
     """Run the net in floats. Returns (0, gradient) if `learn`, and else (cost in bits, net)."""
-    x, (asked, answers) = inputs.astype(np.float32), _decisions()[:, misses.clip(-1023, 1023)]
+    x, (asked, answers) = inputs.astype(np.float32), _decisions().take(misses.clip(-1023, 1023), 1)
     hidden = x @ (net[:FIRST] / 64)
-    hidden = np.clip(hidden - 0.5, 0, 1023, out=hidden)
-    logits = hidden @ (net[FIRST:-1].T * (_UNIT / 128)) + (net[-1, :OUTPUTS] - 0.5) * _UNIT
-    ones = 1 / (1 + np.exp(-logits.clip(-11.1, 11.1)))
+    hidden -= 0.5
+    hidden.clip(0, 1023, out=hidden)
+    odds = hidden @ np.ascontiguousarray(net[FIRST:-1].T * (-_UNIT / 128))
+    odds -= (net[-1, :OUTPUTS] - 0.5) * _UNIT
+    np.exp(odds.clip(-11.1, 11.1, out=odds), out=odds)
+    ones = 1 / (1 + odds)
     if not learn:
         return float(-(asked * np.log2(np.abs(1 - answers - ones))).sum()), net
     errors, gradient = asked * (ones - answers), np.zeros_like(net)
-    gradient[FIRST:-1], gradient[-1, :OUTPUTS] = errors.T @ hidden / 128, errors.sum(axis=0)
-    gradient[:FIRST] = (
-        x.T @ ((errors @ net[FIRST:-1]) * ((hidden > 0) & (hidden < 1023))) / (128 * 64)
+    gradient[FIRST:-1], gradient[-1, :OUTPUTS] = (
+        errors.T @ hidden / 128,
+        np.ones_like(x[:, 0]) @ errors,
     )
+    back = errors @ (net[FIRST:-1] / (128 * 64))
+    back *= (hidden > 0) & (hidden < 1023)
+    gradient[:FIRST] = x.T @ back
     return 0, gradient
 
 

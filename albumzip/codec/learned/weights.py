@@ -1,6 +1,6 @@
 """The two nets, for luma and for chroma. Tuned ones are stored as changes to the starting ones."""
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ CONSTANTS = 14  # inputs that are the same for a whole plane
 HIDDEN, OUTPUTS = 32, 15
 FIRST = INPUTS + CONSTANTS  # rows of a net: these, one for each output, and the outputs' biases
 SHAPE = 2, FIRST + OUTPUTS + 1, HIDDEN
+MOST_CHANGE = 127  # of a tuned weight, which is stored in a byte
 LIMIT = 511  # keeps every sum under 2^24
 
 
@@ -48,7 +49,7 @@ def changes_to(nets: Array) -> bytes:
 
     A difference beyond ±127 is clipped.
     """
-    return (nets - starting()).clip(-127, 127).astype(np.int8).tobytes()
+    return (nets - starting()).clip(-MOST_CHANGE, MOST_CHANGE).astype(np.int8).tobytes()
 
 
 def logarithm(values: Array) -> Array:
@@ -62,10 +63,16 @@ def constants(steps: Array, component: int, has_parent: bool) -> Array:
     `steps` are the component's 64 quantization steps, and `component` is 0 for luma, 1 for Cb and 2
     for Cr.
     """
-    logs, (u, v) = logarithm(steps), np.array(FREQUENCIES).T
+    return _constants(tuple(steps.tolist()), component == 2, has_parent)
+
+
+@lru_cache(16)
+def _constants(steps: tuple[int, ...], is_cr: bool, has_parent: bool) -> Array:
+    """The table of `constants`, which is shared and so must not be changed."""
+    logs, (u, v) = logarithm(np.array(steps)), np.array(FREQUENCIES).T
     nearest = logs[_nearest()]
     columns = [
-        *(64, 0, 64 * (component == 2), 64 * has_parent),
+        *(64, 0, 64 * is_cr, 64 * has_parent),
         *(8 * u, 8 * v, 64 * (u == 0), 64 * (v == 0), 64 * (u + v == 0), 64 * (u + v == 1)),
         *(logs, 2 * (logs - nearest[:, 0]), 2 * (logs - nearest[:, 1]), logs - logs[0]),
     ]

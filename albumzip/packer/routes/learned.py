@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 
+import cv2
+import numpy as np
 from msgspec.structs import replace
 
 from albumzip.archive.contents import Loaded, StreamImage, with_references
@@ -11,6 +13,7 @@ from albumzip.codec.learned.coder import Fit, LearnedCoder
 from albumzip.codec.learned.single import code_alone
 from albumzip.codec.learned.training import TrainingSample
 from albumzip.codec.stored import Pixels, Stream
+from albumzip.errors import AlbumzipError
 from albumzip.limits import LEAST_GAIN, MAX_EXACT_DEPTH
 from albumzip.packer.routes import exact
 from albumzip.packer.routes.job import Job, Outcome, ParentCandidate
@@ -41,9 +44,13 @@ def study(
 
 
 def _fitted(coder: LearnedCoder, candidate: ParentCandidate | None) -> tuple[Fit, Pixels | None]:
-    """The coder's fit and the candidate's pixels. A candidate that fails in any way is ignored."""
+    """The coder's fit and the candidate's pixels.
+
+    A candidate is ignored if it cannot be decoded, or if no alignment can be computed for the pair.
+    After any other error the task fails, and the batch stores the photo with another coder.
+    """
     if candidate:
-        with suppress(Exception):  # OpenCV and NumPy have errors of their own for an odd pair
+        with suppress(AlbumzipError, cv2.error, np.linalg.LinAlgError):
             parent = pixels_of(candidate)
             return coder.study(parent, candidate.homography), parent
     return coder.study(), None

@@ -136,13 +136,17 @@ def _decode(
     """Run the loop for this kind of scan, with the tables and the scratch array that it needs."""
     previous = np.zeros(4, np.int64)
     if coding.band != _SEQUENTIAL:
-        return _decode_progressive(stream, starts, interval, order, *coding, blocks, stops, previous)
+        return _decode_progressive(
+            stream, starts, interval, order, *coding, blocks, stops, previous
+        )
     short = coding.lookups[:, :: 1 << (16 - _SHORT)]
     short = np.where(short >> 8 <= _SHORT, short, 0)
     tables = coding.selectors[coding.slots], short, coding.lookups
     arrays = (each.ravel() for each in (order, *tables))
     flat = blocks.reshape(-1)
-    return _decode_sequential(stream, starts, interval, coding.slots, *arrays, flat, stops, previous)
+    return _decode_sequential(
+        stream, starts, interval, coding.slots, *arrays, flat, stops, previous
+    )
 
 
 @hot_loop
