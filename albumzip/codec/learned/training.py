@@ -117,7 +117,7 @@ def tuned(training_samples: list[list[TrainingSample]], size: int) -> bytes:
     is empty if the changes would save less than they take.
     """
     nets, before, after = weights.starting().copy(), 0.0, 0.0
-    steps = min(150 + size // 30_000, _MOST_STEPS)
+    steps = min(150 + size // 15_000, _MOST_STEPS)
     for number, net in enumerate(weights.starting()):
         whole = TrainingSample.joined(
             [x for each in training_samples for x in each[number : number + 1]] or [_EMPTY_SAMPLE]

@@ -25,6 +25,7 @@ _BYTES_PER_PIXEL = 40  # a task's peak memory
 _STUDIED = 0.35  # the share of the work on a photo that is done once it is studied
 _TRAINING_PHOTOS = 8  # photos of one camera that its weights are tuned on
 _SAMPLES = {Effort.DEFAULT: 400_000, Effort.BEST: 1_200_000}  # coefficients, from all of them
+_MORE_SAMPLES_FROM = 6_000_000  # bytes of one camera's photos; up to twice the samples then pay
 _LEAST_TUNED_BYTES = 400_000  # of one camera's photos
 _MOST_CAMERAS = 12  # in a batch; their samples are in memory together
 
@@ -86,11 +87,11 @@ def _studied(
     )
     groups = [(size, each) for size, each in groups[:_MOST_CAMERAS] if size >= _LEAST_TUNED_BYTES]
     samples: dict[int, int] = {}
-    for _, members in groups:
+    for size, members in groups:
         training_photos = members[:: -(-len(members) // _TRAINING_PHOTOS)]
-        samples.update(
-            dict.fromkeys(training_photos, _SAMPLES[settings.effort] // len(training_photos))
-        )
+        factor = min(max(size / _MORE_SAMPLES_FROM, 1), 2, _MOST_CAMERAS / len(groups))
+        count = int(factor * _SAMPLES[settings.effort])
+        samples.update(dict.fromkeys(training_photos, count // len(training_photos)))
     numbers = sorted(samples)
     tasks = ((files[n], candidates.get(n), samples[n]) for n in numbers)
     results = zip(numbers, _results_in_order(workers, learned.study, tasks), strict=True)
