@@ -27,6 +27,7 @@ _TRAINING_PHOTOS = 8  # photos of one camera that its weights are tuned on
 _SAMPLES = {Effort.DEFAULT: 400_000, Effort.BEST: 1_200_000}  # coefficients, from all of them
 _MORE_SAMPLES_FROM = 6_000_000  # bytes of one camera's photos; up to twice the samples then pay
 _LEAST_TUNED_BYTES = 400_000  # of one camera's photos
+_TINY_BATCH_BYTES = 1 << 18  # its tasks run one by one, so that none starts a second worker
 _MOST_CAMERAS = 12  # in a batch; their samples are in memory together
 
 
@@ -57,7 +58,10 @@ def code_photos(
     ]
     threads = max(workers.threads // len(files), 1)
     tasks = ((files[n], settings, threads, studies.get(n)) for n in order)
-    for number, result in zip(order, _results_in_order(workers, code_file, tasks), strict=True):
+    is_tiny = sum(map(len, files)) < _TINY_BATCH_BYTES
+    turns: Iterable[Iterable[tuple[Any, ...]]] = ([task] for task in tasks) if is_tiny else [tasks]
+    results = (each for turn in turns for each in _results_in_order(workers, code_file, turn))
+    for number, result in zip(order, results, strict=True):
         if isinstance(result, Outcome) and number in planned.photos:
             sketch = planned.photos[number].sketch
             result = replace(result, content=structs.replace(result.content, sketch=sketch))
