@@ -151,13 +151,21 @@ def test_without_a_cache_the_notice_gives_advice(start, monkeypatch, caplog):
 
 
 def test_a_first_run_is_known_by_the_folder_that_numba_uses(tmp_path, monkeypatch):
-    from albumzip.photo.jpeg.dct.scan import _decode_blocks
+    from albumzip.photo.jpeg.dct.scan import _decode_sequential
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     assert notice.is_first_run()
-    Path(cache.CheckedCache(_decode_blocks.py_func, {}).cache_path, "loop.nbc").touch()
+    Path(cache.CheckedCache(_decode_sequential.py_func, {}).cache_path, "loop.nbc").touch()
     assert not notice.is_first_run()
+
+
+def test_the_process_that_hands_out_tasks_does_not_load_numba():
+    modules = "albumzip.packer.coding.exact_batch, albumzip.packer.coding.lossy_batch"
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, {modules}; sys.exit('numba' in sys.modules)"],
+        check=True,
+    )
 
 
 def test_a_helper_is_compiled_once_for_all_constants_and_refuses_python():
