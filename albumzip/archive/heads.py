@@ -30,6 +30,7 @@ from albumzip.photo.jpeg.metadata import (
 
 _SOI = segments.MAGIC[:2]
 _LEAST_HEAD = 1024  # bytes that exiftool reads, in order to tell a file's kind
+_SLOW_PIXELS = 200_000  # a smaller photo is decoded about as quickly as its tags are read
 
 
 def has_head(content: Listed) -> bool:
@@ -86,11 +87,14 @@ def header_to_store(record: LossyRecord, image: bytes, metadata: JpegMetadata) -
     """What a lossy record must hold of its image's header: all that it does not tell already.
 
     `image` is the one that extraction writes. If a photo has hardly any metadata, the first bytes
-    of the scan are added, so that the head is as long as programs expect.
+    of the scan are added, so that the head is as long as programs expect. A tiny photo goes without
+    them, since they would cost it much and save little time.
     """
     start = next(each.start for each in segments.parse(image).segments if not each.is_metadata)
     around = sum(4 + len(payload) for _, payload in segments_of(metadata.data))
-    end = max(segments.header_end(image), start + _LEAST_HEAD - around - MARK_BYTES - len(_SOI))
+    end = segments.header_end(image)
+    if record.width * record.height >= _SLOW_PIXELS:
+        end = max(end, start + _LEAST_HEAD - around - MARK_BYTES - len(_SOI))
     header, derived = _SOI + image[start:end], _derived_start(record)
     return header[len(derived) :] if header.startswith(derived) else b""
 

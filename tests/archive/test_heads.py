@@ -82,9 +82,11 @@ def test_a_picture_stores_only_what_its_record_does_not_tell(library):
     assert_heads_reach_the_scans(library)
 
 
-def test_a_photo_without_tags_has_as_much_as_exiftool_reads(library):
-    library.pack({"a.jpg": photos.jpeg(PIXELS)})
-    assert heads(library.path)["a.jpg"] == library.archive.read("a.jpg")[:1024]
+def test_a_photo_without_tags_has_as_much_as_exiftool_reads_unless_it_is_tiny(library):
+    library.pack({"a.jpg": photos.jpeg(photos.scene(512, 400)), "tiny.jpg": photos.jpeg(PIXELS)})
+    found, tiny = heads(library.path), library.archive.read("tiny.jpg")
+    assert found["a.jpg"] == library.archive.read("a.jpg")[:1024]
+    assert found["tiny.jpg"] == tiny[: segments.header_end(tiny)]
 
 
 def test_heads_outlive_compaction_and_reach_a_copy(library, tmp_path):
@@ -110,7 +112,7 @@ def test_a_head_stops_before_a_preview_that_needs_the_image(library, monkeypatch
         photo = photos.with_segments(photo, (0xE3, start), (0xE3, preview[2:]))
     library.pack({"a.jpg": photos.with_mpf(photo, preview if place == "trailer" else PHOTO)})
     file, head = library.archive.read("a.jpg"), heads(library.path)["a.jpg"]
-    ends = {"segment": file.find(preview), "two segments": 0, "trailer": 1024}
+    ends = {"segment": file.find(preview), "two segments": 0, "trailer": segments.header_end(file)}
     assert head == file[: ends[place]] and library.archive.verify().ok
 
 

@@ -32,6 +32,7 @@ from albumzip.settings import Effort, Floor, Settings
 
 _EXACT = Settings(exact=True)
 _TUNED_SHARE = 0.98  # of a photo's exact size, once the learned coder is tuned to its camera
+_LOSSY_RECORD_BYTES = 900  # that a lossy photo adds to both manifests, mostly with its JPEG header
 _USUAL_LOSS = 0.98  # a packed photo's distance from a grade of 100, as a share of its floor's
 _PREVIEW_LOSS = 0.014  # of what a preview gains from its photo, for each point of quality under 100
 
@@ -73,7 +74,7 @@ def _by_miniature(
     for quality in qualities:
         image, content = miniature.lossily(Settings(Floor(quality)))
         image = gain.in_hevc(image, quality) if content.picture else gain.in_learned(image)
-        cost = whole(image, quality)
+        cost = whole(Cost(image.size + _LOSSY_RECORD_BYTES, image.seconds), quality)
         pays = content.lossy and cost.size < kept.size
         costs.append(cost if pays else Cost(kept.size, max(cost.seconds, kept.seconds)))
     return costs
