@@ -16,7 +16,7 @@ from albumzip.archive.reader import FileReader
 from albumzip.archive.store import Store
 from albumzip.errors import DamageError
 from albumzip.packer.routes import metadata
-from albumzip.photo.jpeg import render
+from albumzip.photo.jpeg import render, segments
 from albumzip.photo.jpeg.form import Form
 from albumzip.photo.jpeg.segments import header_end, make_segment
 from tests import photos

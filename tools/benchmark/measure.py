@@ -1,8 +1,10 @@
 """Measuring a command's cost, and a restored photo's quality."""
 
+import lzma
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,6 +51,12 @@ def photos_in(album: Path) -> list[Path]:
 
 def size_of(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def by_xz(data: bytes) -> tuple[int, float]:
+    """The bytes and CPU seconds that xz takes at its default level, as a peer for any file."""
+    start = time.process_time()
+    return len(lzma.compress(data)), time.process_time() - start
 
 
 def shown(path: Path) -> Array:

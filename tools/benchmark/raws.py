@@ -1,4 +1,4 @@
-"""Code RAW and TIFF files, and print their size and CPU time.
+"""Code RAW and TIFF files, and print their size and CPU time beside xz's.
 
 RAW and TIFF files are taken as they are. Other programs first write each JPEG as TIFF, and the
 sensor data of each RAW file as DNG in lossless JPEG. That needs rawpy, `tiffcp` and `ffmpeg`.
@@ -25,6 +25,7 @@ from albumzip.photo.kinds import kind_of
 from albumzip.photo.planes import Array
 from albumzip.settings import Effort, Settings
 from tests import raws
+from tools.benchmark.measure import by_xz
 
 _WRITERS = {
     "LZW, tiffcp": "tiffcp -c lzw plain.tif out.tif",
@@ -87,19 +88,21 @@ def main() -> None:
     settings = Settings(effort=options.effort)
     for data in raws.files().values():  # compiling is not measured
         code_file(data, settings)
-    totals: dict[str, Array] = defaultdict(lambda: np.zeros(5))
+    totals: dict[str, Array] = defaultdict(lambda: np.zeros(7))
     for path in options.files:
         for kind, data, pixels in samples_of(path, options.side):
             start = time.process_time()
             stream = code_file(data, settings).content.data
             packed = time.process_time()
             assert exact.unpack(stream) == data
-            times = packed - start, time.process_time() - packed
+            times = packed - start, time.process_time() - packed, *by_xz(data)
             totals[kind] += sum(len(b.data) for b in stream.blobs), len(data), pixels / 1e6, *times
-    print("| file | size | CPU s per MP to pack | to extract |\n|---|---|---|---|")
-    for kind, (stored, size, megapixels, packing, extracting) in totals.items():
+    print("| file | size | CPU s per MP to pack | to extract | xz's size | its time |")
+    print("|---" * 6 + "|")
+    for kind, (stored, size, megapixels, packing, extracting, xz_size, xz_cpu) in totals.items():
         times = f"{packing / megapixels:.2f} | {extracting / megapixels:.2f}"
-        print(f"| {kind} | {stored / size:.3f} | {times} |")
+        xz = f"{xz_size / size:.3f} | {xz_cpu / megapixels:.2f}"
+        print(f"| {kind} | {stored / size:.3f} | {times} | {xz} |")
 
 
 if __name__ == "__main__":
