@@ -1,14 +1,16 @@
 """The head of a JPEG file: the first bytes, which can be had without decoding its image.
 
 A head is the metadata's segments, followed by the image's *header*, which reaches to the start of
-the first scan's data. The metadata is checked against its own digest. A lossy photo's header lies
-in the manifest, and an exact photo's at the start of its learned blob, so their checksums cover it.
+the first scan's data. The metadata is checked against its own digest. The header lies at the
+start of the image's learned blob, or else in the manifest, so their checksums cover it.
 A photo that shares an image takes the header from that image's owner.
 """
 
 import struct
 from contextlib import suppress
 from dataclasses import replace
+
+from msgspec import structs
 
 from albumzip.archive.catalog import Catalog
 from albumzip.archive.contents import ExactJpeg, Listed
@@ -58,14 +60,16 @@ def head_of(catalog: Catalog, stored: StoredContent) -> bytes:
     try:
         if lossy := content.lossy:
             record = owners[0].content.lossy
-            if not record or not record.header or record.rendered != lossy.rendered:
+            if not record or record.rendered != lossy.rendered:
                 return b""
             header = _derived_start(record) + record.header
+            if not record.header and (header := _learned_header(owners[0])) == _SOI:
+                return b""
             around = JpegMetadata(metadata, lossy.index_to_end)
             head = restored_head(around, header, lossy.rendered_size)
         else:
             assert isinstance(content, ExactJpeg)
-            head = joined_head(metadata, _exact_header(owners[0]), content.cuts)
+            head = joined_head(metadata, _learned_header(owners[0]), content.cuts)
     except (UnsuitableError, struct.error) as error:
         raise DamageError(f"its stored header is malformed: {error}") from error
     return head[: _first_preview(stream)]
@@ -99,6 +103,15 @@ def header_to_store(record: LossyRecord, image: bytes, metadata: JpegMetadata) -
     return header[len(derived) :] if header.startswith(derived) else b""
 
 
+def without_plain_header(record: LossyRecord, image: bytes) -> LossyRecord:
+    """The record for an image that is stored as a learned blob, which has the header already.
+
+    A header that goes on into the scan is kept.
+    """
+    is_plain = image[: segments.header_end(image)].endswith(record.header)
+    return structs.replace(record, header=b"") if is_plain else record
+
+
 def _derived_start(record: LossyRecord) -> bytes:
     """The start of a lossy photo's image, as far as the other fields of its record fix it.
 
@@ -118,8 +131,8 @@ def _derived_start(record: LossyRecord) -> bytes:
     return _SOI + tables + segments.make_segment(marker, size + bytes(components))
 
 
-def _exact_header(owner: StoredContent) -> bytes:
-    """The header of an exact JPEG's image, or its first marker alone unless a learned blob has it.
+def _learned_header(owner: StoredContent) -> bytes:
+    """The header of a stored JPEG image, or its first marker alone unless a learned blob has it.
 
     The file may come from another copy of the image, so a damaged blob is no error here.
     """

@@ -46,13 +46,14 @@ class RangeReader:
     ) -> None:
         """Prepare an empty cache of `cache_bytes`, and `jobs` decoders, but four at most.
 
-        `unpack` expands the streams that need no pixels. Nothing is read yet.
+        `unpack` expands the streams of whole files that need no pixels. Nothing is read yet.
         """
         self.catalog, self._room = catalog, cache_bytes
         self._cache: OrderedDict[tuple[str, _Kind], bytes] = OrderedDict()
         self._piece_locks: WeakValueDictionary[tuple[str, _Kind], _PieceLock] = (
             WeakValueDictionary()
         )
+        self._heads_given: set[str] = set()  # by hash: the files that were read from their heads
         self._lock = threading.Lock()
         self._readers: LifoQueue[FileReader] = LifoQueue()
         for _ in range(min(jobs, _MOST_DECODERS)):
@@ -67,7 +68,10 @@ class RangeReader:
             raise DamageError("its data is missing")
         if not (lossy := stored.content.lossy):
             return stored.content.size
-        return lossy.restored_size or len(self._piece(sha256, "file"))
+        # If this content is damaged, another of equal rank may have given a file of another size.
+        if not lossy.restored_size or (sha256, "file") in self._cache:
+            return len(self._piece(sha256, "file"))
+        return lossy.restored_size
 
     def has_only_head(self, sha256: str) -> bool:
         """Whether a file has a head, and would have to be decoded for the bytes after that."""
@@ -83,6 +87,7 @@ class RangeReader:
         if self.has_only_head(sha256):
             data = self._piece(sha256, "head")[start : start + length]
             if data and (may_be_short or len(data) == length):
+                self._heads_given.add(sha256)
                 return data
         stored = self.catalog.best(sha256)
         if not stored or not stored.content.parts:
@@ -129,7 +134,7 @@ class RangeReader:
         """Decode a small file or a part, once a reader is free.
 
         Damage raises DamageError, even if a lossier copy could stand in. So does a file that does
-        not go on from its head, which may have been handed out already.
+        not go on from the head that was handed out for it.
         """
         reader = self._readers.get()
         try:
@@ -138,5 +143,6 @@ class RangeReader:
             data = b"".join(reader.rebuild(sha256).at_best().pieces)
         finally:
             self._readers.put(reader)
-        require_head(self._piece(sha256, "head"), data)
+        if sha256 in self._heads_given:
+            require_head(self._piece(sha256, "head"), data)
         return data

@@ -37,7 +37,7 @@ def reference_of(stored: StoredPicture, parent: Planes | None) -> Planes | None:
     if parent is None:
         raise DamageError("the photo that it is predicted from is missing")
     if stored.alignment:
-        from albumzip.codec.align.warp import warp  # loads numba
+        from albumzip.codec.align.warp import warp  # loads the image libraries
 
         alignment = Alignment.parse(exact.expand(stored.alignment))
         return warp(parent, alignment, size, sequence.chroma)

@@ -112,11 +112,11 @@ def expand(
     elif blob.codec == "jpegxl":
         data = jpegxl.decode(blob)
     elif blob.codec == "learned":
-        from albumzip.codec.learned.blob import decode  # loads numba
+        from albumzip.codec.learned.blob import decode  # loads the image libraries
 
         data, _ = decode(blob, parent, threads)
     elif blob.codec in ("png", "tiff", "strips"):
-        from albumzip.codec.raster import blob as raster  # loads numba
+        from albumzip.codec.raster import blob as raster  # loads the image libraries
 
         data = raster.decode(blob, threads)
     if len(data) != blob.size:

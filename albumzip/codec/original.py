@@ -111,8 +111,10 @@ class JpegOriginal(Original):
         score = self.graded(source.read_written(image))
         if self.limit and 0 < self.floor.grade - grade_of(score) < _NEAR_MISS:
             with suppress(UnsuitableError):
-                choice, image = self._fitted(planes, is_lavish=True)
-                score = self.graded(source.read_written(image))
+                finer, larger = self._fitted(planes, is_lavish=True)
+                mended = self.graded(source.read_written(larger))
+                if grade_of(mended) > grade_of(score):
+                    choice, image, score = finer, larger, mended
         lowest = score
         if choice.beats_picture:
             lowest = lower(score, self.graded(render.to_rgb(planes, self.form)))

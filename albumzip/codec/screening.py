@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from albumzip.codec.probing import usual_quantizer
-from albumzip.photo.planes import Array
+from albumzip.photo.planes import Array, shift
 from albumzip.settings import Effort, Settings
 
 _BLOCK = 64  # pixels; each block is matched on its own
@@ -44,7 +44,7 @@ def unpredicted_share(parent: Array, child: Array, guess: Array, quantizer: floa
         # Evenly down, and by the golden ratio across: no two blocks share a row or column.
         left, top = int(middle * 0.6180339887 % 1 * width), int(middle / _BLOCKS * height)
         block = child[top : top + _BLOCK, left : left + _BLOCK].astype(np.float32)
-        to_parent = guess @ _shift(left - reach, top - reach)
+        to_parent = guess @ shift(left - reach, top - reach)
         match = _best_match(block, parent, to_parent, reach)
         own, rest = (_bits(each, steps) for each in (block, block - _toned(match, block)))
         alone, predicted = alone + own.sum(), predicted + np.minimum(own, rest).sum()
@@ -60,7 +60,7 @@ def _best_match(block: Array, parent: Array, to_parent: Array, reach: int) -> Ar
     likeness = np.pad(cv2.matchTemplate(window, block, cv2.TM_CCOEFF_NORMED), 1, "edge")
     x, y = cv2.minMaxLoc(likeness[1:-1, 1:-1])[3]
     across, down = _peak(*likeness[y + 1, x : x + 3]), _peak(*likeness[y : y + 3, x + 1])
-    return _cut(parent, to_parent @ _shift(x + across, y + down), _BLOCK)
+    return _cut(parent, to_parent @ shift(x + across, y + down), _BLOCK)
 
 
 def _cut(plane: Array, to_plane: Array, side: int) -> Array:
@@ -68,10 +68,6 @@ def _cut(plane: Array, to_plane: Array, side: int) -> Array:
     flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     square = cv2.warpPerspective(plane, to_plane, (side, side), None, flags, cv2.BORDER_REPLICATE)
     return square.astype(np.float32)
-
-
-def _shift(x: float, y: float) -> Array:
-    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1]], float)
 
 
 def _peak(before: float, middle: float, after: float) -> float:

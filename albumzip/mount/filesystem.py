@@ -100,9 +100,10 @@ class Filesystem:
         may_be_short = bool(file) and file.fh == _MAY_BE_SHORT and file.lock_owner != 0
 
         def checked(reader: RangeReader) -> bytes:
+            data = reader.read(sha256, start, length, may_be_short)
             if reader.size(sha256) != size:
                 raise AlbumzipError("it has changed in the archive; mount that again")
-            return reader.read(sha256, start, length, may_be_short)
+            return data
 
         try:
             return self._from_archive(checked)

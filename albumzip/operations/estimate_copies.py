@@ -1,5 +1,6 @@
 """Telling from a few short reads how many copies a file has, which `pack` stores once."""
 
+import zlib
 from collections import defaultdict
 from contextlib import suppress
 from itertools import islice
@@ -36,8 +37,24 @@ class Copies:
             if others and (own := _excerpts(found, places + more)):
                 some = list(islice(others, 0, None, -(-len(others) // _MOST_COMPARED)))
                 same = sum(_excerpts(each, places + more) == own for each in some)
+                if same and _is_blank(own):  # as the margins of two scanned pages are
+                    same = sum(_has_same_bytes(found, each) for each in some)
                 count += len(others) * same / len(some)
         return count
+
+
+def _is_blank(excerpts: bytes) -> bool:
+    """Whether excerpts hold so little that different files may well share them."""
+    return len(zlib.compress(excerpts)) < len(excerpts) / 2
+
+
+def _has_same_bytes(first: Found, second: Found) -> bool:
+    """Whether two files are equal. An unreadable one equals no other."""
+    with suppress(OSError), scan.opened(first) as a, scan.opened(second) as b:
+        while (piece := a.read(1 << 16)) == b.read(1 << 16):
+            if not piece:
+                return True
+    return False
 
 
 def _name(found: Found) -> str:

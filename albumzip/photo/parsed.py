@@ -27,7 +27,7 @@ class Parsed:
         try:
             layout = segments.parse(data)
             if not layout.has_end:
-                from albumzip.photo.jpeg.dct.reader import end_of_scans  # loads numba
+                from albumzip.photo.jpeg.dct.reader import end_of_scans  # loads the image libraries
 
                 layout = replace(layout, end=end_of_scans(data, layout))
             return cls(data, layout)

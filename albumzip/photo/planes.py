@@ -98,6 +98,11 @@ def scaling(factor_x: float, factor_y: float) -> Array:
     )
 
 
+def shift(x: float, y: float) -> Array:
+    """The homography that moves every point by so many pixels."""
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1]], float)
+
+
 def frame_views(frame: "VideoFrame") -> list[Array]:
     """The planes of an 8-bit frame, as arrays that share its memory."""
     return [

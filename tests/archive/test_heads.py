@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 import albumzip
 from albumzip.archive.catalog import Catalog
+from albumzip.archive.contents import blobs_of
 from albumzip.archive.heads import head_of
 from albumzip.archive.packwriter import PendingPack
 from albumzip.archive.ranges import RangeReader
@@ -163,6 +164,7 @@ def test_a_file_that_does_not_go_on_from_its_head_is_an_error(library):
         library, lambda c: replace(c, lossy=replace(c.lossy, header=flipped(c.lossy.header, 30)))
     )
     reader, sha256 = ranges_of(library)
+    reader.read(sha256, 0, 100)
     with pytest.raises(DamageError, match="header differs"):
         reader.read(sha256, 0, 1 << 20)
 
@@ -173,3 +175,31 @@ def test_metadata_that_fails_its_digest_is_not_served_unproved(library):
     reader, sha256 = ranges_of(library)
     assert reader.read(sha256, 0, 4096, may_be_short=True) == PHOTO[:4096]
     assert "metadata" in library.archive.verify().failures[0].message
+
+
+def test_a_recompressed_jpeg_has_its_header_only_in_its_blob(library):
+    photo = photos.jpeg(photos.scene(400, 400, "astronaut_1"))
+    library.pack({"a.jpg": photos.with_segments(photo, (0xE3, LONG))}, strategy="jpeg")
+    ((stored,),) = library.archive._catalog.contents.values()
+    assert stored.codec == "learned" and not stored.content.lossy.header
+    assert_heads_reach_the_scans(library)
+
+
+def test_a_second_coding_stands_in_unless_the_first_ones_head_was_handed_out(library, tmp_path):
+    library.pack({"a.jpg": PHOTO})
+    albumzip.pack(library.source, tmp_path / "other", strategy="jpeg", jobs=1)
+    for pack in (tmp_path / "other").glob("packs/*.zip"):
+        shutil.copy(pack, library.path / "packs")
+    catalog = Catalog.read(Store.open(library.path))
+    sha256 = catalog.latest("a.jpg").content
+    best, (early, late) = catalog.best(sha256), (RangeReader(catalog, 1) for _ in range(2))
+    early.read(sha256, 0, 100)
+    data = bytearray(best.pack.path.read_bytes())
+    image = max((blob.data for blob in blobs_of(best.load())), key=len, default=b"")
+    data[data.index(best.load().picture.data if best.content.picture else image) + 1500] ^= 1
+    best.pack.path.chmod(0o644)
+    best.pack.path.write_bytes(data)
+    file = late.read(sha256, 0, 1 << 20)
+    assert photos.score_of(PHOTO, file) >= 80 and late.size(sha256) == len(file)
+    with pytest.raises(DamageError):
+        early.read(sha256, 0, 1 << 20)

@@ -87,6 +87,12 @@ def test_copies_count_once_even_with_other_tags(library):
     assert counts["a/1.jpg"] == pytest.approx(1 / 3) and counts["c/1.jpg"] == 1
 
 
+def test_pages_that_share_only_their_margins_are_no_copies(library):
+    pages = {f"{n}.bmp": bytes(9000) + bytes([n % 2]) + bytes(90_000) for n in range(3)}
+    (found,) = surveyed(library, pages).values()
+    assert sorted(each.count for each in found) == [0.5, 0.5, 1]
+
+
 def test_every_kind_and_an_unusual_group_are_in_the_sample(library):
     files = {f"{n}.jpg": photos.jpeg(photos.scene(200 + n, 160), quality=98) for n in range(12)}
     files |= {f"old{n}.jpg": photos.jpeg(photos.scene(200 + n, 160), quality=30) for n in range(3)}

@@ -26,7 +26,7 @@ from albumzip.quality.search import Trial
 from albumzip.quality.ssimulacra2 import Score
 from albumzip.settings import Settings
 
-_READERS_DIFFER = 0.2  # points of score by which HEIC readers differ, through rounding
+READERS_DIFFER = 0.2  # points of score by which HEIC readers differ, through rounding
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def recode(data: bytes, settings: Settings, threads: int = 1) -> Recoded:
     image, decoded, original = _read(data, settings, threads)
     planes, chroma = original.planes, original.planes.chroma
     coder, tiles, tried = (
-        ProbingCoder(original, settings, _READERS_DIFFER),
+        ProbingCoder(original, settings, READERS_DIFFER),
         _tiles(image, decoded, planes),
         [],
     )

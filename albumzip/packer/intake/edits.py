@@ -104,7 +104,9 @@ class ComparedFile:
             for _ in self.image_data():
                 pass
             if self.parsed.jpeg:
-                from albumzip.photo.jpeg.dct.reader import read_spectrum  # loads numba
+                from albumzip.photo.jpeg.dct.reader import (
+                    read_spectrum,
+                )  # loads the image libraries
 
                 read_spectrum(self.start, self.parsed.layout)
         except UnsuitableError as error:

@@ -5,6 +5,7 @@ from typing import cast
 
 from albumzip.archive.contents import Loaded, StreamImage, stored_size
 from albumzip.archive.hashing import digest
+from albumzip.archive.heads import without_plain_header
 from albumzip.codec import exact
 from albumzip.codec.learned import pixels
 from albumzip.codec.learned.coder import LearnedCoder
@@ -53,6 +54,8 @@ def outcome_of(job: Job, best: Recompressed) -> Outcome:
     image = to_progressive(best.image) if file.form.progressive else best.image
     record = lossy_record(job, image, best.score, digest(file.metadata.data, image))
     coded = _coded_image(image, job)
+    if coded.data.base.codec == "learned":
+        record = without_plain_header(record, image)
     metadata = code_metadata(file.metadata.data, settings, lambda: pixels.of_jpeg(image))
     parent = cast(Loaded, job.candidate.source) if job.candidate and coded.parent_key else None
     content = lossy_jpeg(job, coded, metadata, record, parent)

@@ -11,6 +11,7 @@ from albumzip.codec.probing import ProbingCoder
 from albumzip.packer.sampling import timing
 from albumzip.packer.sampling.cost import Cost
 from albumzip.packer.sampling.miniature import tiles_of
+from albumzip.packer.sampling.timed import timed
 from albumzip.photo.jpeg import source
 from albumzip.photo.parsed import Parsed
 from albumzip.photo.planes import Planes
@@ -48,7 +49,7 @@ def costs_of(data: bytes, qualities: tuple[float, ...]) -> list[Cost]:
         """The cost at one quality."""
         original = _Unscored(form, rgb, planes, None, floor, 1)
         setup = ProbingCoder(original, Settings(floor)).setup("420")
-        picture, seconds = timing.timed(lambda: setup.encoder.encode(planes, setup.quantizer))
+        picture, seconds = timed(lambda: setup.encoder.encode(planes, setup.quantizer))
         size = min(growth * len(picture.slice), kept)
         return Cost(around + size, timing.GLANCE.seconds(seconds, growth))
 

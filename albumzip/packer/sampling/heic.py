@@ -3,7 +3,7 @@
 from functools import partial
 from typing import cast
 
-from albumzip.codec.heic.recode import HeicOriginal, recode
+from albumzip.codec.heic.recode import READERS_DIFFER, HeicOriginal, recode
 from albumzip.codec.heic.tiles import Decoded, to_rgb, view_for
 from albumzip.codec.probing import ProbingCoder, size_of
 from albumzip.errors import UnsuitableError
@@ -11,6 +11,7 @@ from albumzip.limits import LOSSY_SHARE
 from albumzip.packer.sampling import timing
 from albumzip.packer.sampling.cost import Cost
 from albumzip.packer.sampling.miniature import tiles_of
+from albumzip.packer.sampling.timed import timed
 from albumzip.photo.heif.main import MainImage
 from albumzip.photo.jpeg.form import Form
 from albumzip.photo.jpeg.segments import Sampling
@@ -47,8 +48,8 @@ def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
     costs = []
     for settings in modes:
         original = HeicOriginal(form, rgb, planes, view, settings.floor, 1, signal)
-        coder = ProbingCoder(original, settings)
-        setup, seconds = timing.timed(partial(coder.setup, planes.chroma))
+        coder = ProbingCoder(original, settings, READERS_DIFFER)
+        setup, seconds = timed(partial(coder.setup, planes.chroma))
         if not setup.probes:  # too small to probe
             costs.append(_whole(data, settings))
             continue
@@ -61,6 +62,6 @@ def _recoded(data: bytes, modes: list[Settings]) -> list[Cost]:
 def _whole(data: bytes, settings: Settings) -> Cost:
     """The cost of really coding a HEIC again. If that is refused, its size stays its own."""
     try:
-        return Cost(*timing.timed(lambda: len(recode(data, settings).data)))
+        return Cost(*timed(lambda: len(recode(data, settings).data)))
     except UnsuitableError:
         return Cost(len(data), 0)

@@ -19,6 +19,7 @@ from albumzip.packer.sampling.cost import Cost
 from albumzip.packer.sampling.miniature import tiles_of
 from albumzip.packer.sampling.others import cost_of
 from albumzip.packer.sampling.parents import Gain, gain_of
+from albumzip.packer.sampling.timed import timed
 from albumzip.photo.jpeg.dct.integer import inverse
 from albumzip.photo.jpeg.dct.reader import read_spectrum
 from albumzip.photo.jpeg.dct.spectrum import Spectrum
@@ -59,7 +60,7 @@ def _by_miniature(
     """The costs that `costs_of` returns. Raises UnsuitableError for a JPEG without a miniature."""
     spectrum = read_spectrum(file.data, file.layout)
     miniature, metadata = _Miniature(file, spectrum), _Metadata(file, spectrum)
-    photo, describing = timing.timed(lambda: describe_file(file.data, _EXACT))
+    photo, describing = timed(lambda: describe_file(file.data, _EXACT))
     gain = gain_of(photo, miniature.image, miniature.tiles, neighbours) if photo else Gain()
 
     def whole(image: Cost, quality: float = 100) -> Cost:
@@ -96,7 +97,7 @@ class _Metadata:
 
     def __init__(self, file: Parsed, spectrum: Spectrum) -> None:
         data = metadata_bytes(file.data, file.layout)
-        stored, self.seconds = timing.timed(
+        stored, self.seconds = timed(
             lambda: code_metadata(data, _EXACT, lambda: pixels.of_spectrum(spectrum))
         )
         self._least = _size_of(stored)
@@ -125,7 +126,7 @@ class _Miniature:
         """The cost of the photo's image in the learned coder, without a parent."""
         if not self.tiles:
             return cost_of(self.image, _EXACT)
-        size, seconds = timing.timed(lambda: LearnedCoder(self.image).expected_size())
+        size, seconds = timed(lambda: LearnedCoder(self.image).expected_size())
         return Cost(size * self._growth * _TUNED_SHARE, timing.EXACT.seconds(seconds, self._areas))
 
     def lossily(self, settings: Settings) -> tuple[Cost, Loaded]:
@@ -136,7 +137,7 @@ class _Miniature:
         sample = image[:2] + profile + image[2:]
         if self._file.form.width * self._file.form.height >= settings.full_size_from:
             settings = replace(settings, full_size_from=0)  # to be coded as its photo would be
-        outcome, seconds = timing.timed(lambda: code_file(sample, settings))
+        outcome, seconds = timed(lambda: code_file(sample, settings))
         content = outcome.content
         size = stored_size(content) - (_size_of(content.metadata) if content.metadata else 0)
         if not self.tiles:

@@ -11,7 +11,7 @@ from albumzip.limits import CLIP_SHARE
 from albumzip.packer.routes import raster  # noqa: F401 (or its import would be timed)
 from albumzip.packer.routes.table import code_file, code_parts
 from albumzip.packer.sampling.cost import Cost
-from albumzip.packer.sampling.timing import timed
+from albumzip.packer.sampling.timed import timed
 from albumzip.photo.parts import PartLayout
 from albumzip.quality.ssimulacra2 import MIN_SIDE, score
 from albumzip.settings import Floor, Settings

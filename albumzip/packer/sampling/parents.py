@@ -23,7 +23,7 @@ from albumzip.packer.coding.parents import describe_file
 from albumzip.packer.sampling import timing
 from albumzip.packer.sampling.cost import Cost
 from albumzip.photo.parsed import Parsed
-from albumzip.photo.planes import Array, Planes, scaling
+from albumzip.photo.planes import Array, Planes, scaling, shift
 from albumzip.plan.describe import Photo
 from albumzip.plan.groups import ParentLink, plan_cluster
 from albumzip.quality.mosaic import Mosaic
@@ -145,15 +145,11 @@ def _matching_tiles(parent: Planes, homography: Array, tiles: Mosaic, own: Plane
 
     def match(corner: tuple[int, int], row: int, column: int) -> Array:
         """The three planes of the tile that best matches one of the child's."""
-        wide = homography @ _shift(corner[0] - _REACH, corner[1] - _REACH)
+        wide = homography @ shift(corner[0] - _REACH, corner[1] - _REACH)
         wanted = own.y[row * side :, column * side :][:side, :side]
         around = cut(parent.y, wide, side + 2 * _REACH)
         place = cv2.minMaxLoc(cv2.matchTemplate(around, wanted, cv2.TM_CCOEFF_NORMED))[3]
-        return np.array([cut(plane, wide @ _shift(*place), side) for plane in parent.all])
+        return np.array([cut(plane, wide @ shift(*place), side) for plane in parent.all])
 
     rows = [[match(c, y, x) for x, c in enumerate(row)] for y, row in enumerate(tiles.rows)]
     return Planes(*np.block(rows)).with_chroma(own.chroma)
-
-
-def _shift(x: float, y: float) -> Array:
-    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1]])

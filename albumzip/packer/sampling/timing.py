@@ -1,16 +1,9 @@
-"""Timing the work on a sample, and the constants that turn it into the time of a `pack`.
+"""The constants that turn the time for a sample into the time of a `pack`.
 
 `python -m tools.benchmark.estimates` shows whether they still hold after a change to a coder.
 """
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
-
-from numba.core import event
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -39,28 +32,3 @@ PLANNING = 2.0  # a photo's part of a plan, in multiples of the time to describe
 
 RECORD_SECONDS = 0.0005  # for each file, in the one process that reads and writes
 START_SECONDS = 1.5  # for the workers to load the image libraries
-
-
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    """Call `work`, and return its result and CPU seconds, without those to compile or load code."""
-    compiling, start = _CompilingTime(), time.process_time()
-    with event.install_listener("numba:compiler_lock", compiling):
-        result = work()
-    return result, max(time.process_time() - start - compiling.seconds, 0)
-
-
-class _CompilingTime(event.Listener):
-    """Adds up the CPU seconds for which numba holds its compiler's lock, which it may nest."""
-
-    def __init__(self) -> None:
-        self.seconds, self._depth, self._start = 0.0, 0, 0.0
-
-    def on_start(self, _: Any) -> None:
-        if not self._depth:
-            self._start = time.process_time()
-        self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self.seconds += time.process_time() - self._start
