@@ -31,7 +31,7 @@ def run(
         typer.Option(
             min=1,
             metavar="N",
-            help="Files of each kind to try. The default grows with SOURCE, up to 16.",
+            help="Files of each kind to try. The default grows with SOURCE, up to 24.",
         ),
     ] = None,
     lossy_clips: Annotated[

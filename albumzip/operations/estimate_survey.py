@@ -26,7 +26,7 @@ from albumzip.operations.estimate_copies import Copies
 from albumzip.photo import exif
 from albumzip.photo.kinds import kind_of, suffix_of
 
-MOST_SAMPLES = 16
+MOST_SAMPLES = 24
 JPEG, MOTION, HEIC, CLIP, PLAIN = "JPEG", "motion photo", "HEIC", "clip", "plain"
 
 # The samples of each kind that a source of only that kind gets, as a share of those for JPEGs.
@@ -93,8 +93,8 @@ def survey(files: list[Found], lossy_clips: bool) -> dict[str, list[Surveyed]]:
 def picks_of(kinds: dict[str, list[Surveyed]], samples: int | None) -> list[Surveyed]:
     """The files to try, with those first that tell most. `samples` is the most of each kind.
 
-    Without it, the number grows with the source, so that the estimate stays much quicker than a
-    pack.
+    Without it, the number grows slowly with the source, so that the estimate stays much quicker
+    than a pack. Files from many cameras get more.
     """
     weights = {kind: sum(each.weight for each in files) for kind, files in kinds.items()}
     coded = sum(weight for kind, weight in weights.items() if kind != PLAIN)
@@ -104,6 +104,8 @@ def picks_of(kinds: dict[str, list[Surveyed]], samples: int | None) -> list[Surv
         wanted = MOST_SAMPLES
         if kind != PLAIN:
             wanted = math.ceil(in_all * _SAMPLE_SHARES[kind] * weights[kind] / coded)
+            cameras = len({each.camera for each in files})
+            wanted = min(wanted + cameras // 2, 2 * wanted, MOST_SAMPLES)
         picks = _picks(files, samples or wanted)
         ranked += [(weights[kind] / rank, pick) for rank, pick in enumerate(picks, 1)]
     return [pick for _, pick in sorted(ranked, key=lambda pair: -pair[0])]

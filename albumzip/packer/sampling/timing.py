@@ -19,7 +19,7 @@ class Scaling:
 
 
 LOSSY = Scaling(0.55, 0.36)  # from `code_file` on the miniature
-EXACT = Scaling(0.9, 0.72)  # from the learned coder's `expected_size`
+EXACT = Scaling(1.05, 0.84)  # from the learned coder's `expected_size`
 HEIC = Scaling(1.0, 0.65)  # from the probes on a mosaic, for `--lossy-heic`
 GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 
