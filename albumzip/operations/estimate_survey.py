@@ -32,7 +32,7 @@ JPEG, MOTION, HEIC, CLIP, PLAIN = "JPEG", "motion photo", "HEIC", "clip", "plain
 # The samples of each kind that a source of only that kind gets, as a share of those for JPEGs.
 # Files without a miniature take long to try, but those of one camera pack much alike.
 _SAMPLE_SHARES = {JPEG: 1, MOTION: 1, HEIC: 0.7, "PNG": 0.5, "TIFF": 0.25, "RAW": 0.2, CLIP: 0.25}
-_FEWEST_SAMPLES = 3
+_FEWEST_SAMPLES = 5
 _SURVEYED = 200  # files of each kind
 # In a JPEG's image data, FF is followed only by 00 or a restart marker. In a clip, by anything.
 _NOT_IMAGE_DATA = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")

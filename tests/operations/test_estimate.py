@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import albumzip
 from albumzip.cli import app
 from albumzip.disk import scan
 from albumzip.disk.excludes import NOTHING
@@ -74,6 +75,16 @@ def test_a_copy_gains_from_its_neighbour(size):
     assert all(b.size < 0.8 * a.size for a, b in zip(alone, beside, strict=True))
 
 
+def test_a_pair_of_retakes_is_predicted_with_its_gain(library):
+    pair = [(photos.SAMPLES / f"coffee_{n}.jpg").read_bytes() for n in (1, 2)]
+    costs = [jpeg.costs_of(own, [b"", other], (80,)) for own, other in (pair, pair[::-1])]
+    for mode, exact in enumerate((True, False)):
+        archive = library.path.with_name(f"mode {mode}")
+        photos.write_tree(library.source, {f"{n}.jpg": data for n, data in enumerate(pair)})
+        real = albumzip.pack(library.source, archive, exact=exact, jobs=1).stored_bytes
+        assert sum(each[mode].size for each in costs) == pytest.approx(real, rel=0.12)
+
+
 def test_a_jpeg_that_keeps_its_bytes_costs_the_same_in_every_mode():
     for data in photos.jpeg(photos.scene(), mode="CMYK"), SMALL["0.jpg"][:-900]:
         assert len({cost.size for cost in jpeg.costs_of(data, [], (70, 90))}) == 1
@@ -98,7 +109,7 @@ def test_every_kind_and_an_unusual_group_are_in_the_sample(library):
     files |= {f"old{n}.jpg": photos.jpeg(photos.scene(200 + n, 160), quality=30) for n in range(3)}
     files |= {"a.png": b"png", "film.mp4": bytes(3_000_000)}
     names = {pick.found.path for pick in picks_of(surveyed(library, files), None)}
-    assert len(names) == 5 and {"a.png", "film.mp4"} < names
+    assert len(names) == 7 and {"a.png", "film.mp4"} < names
     assert any(name.startswith("old") for name in names)
 
 

@@ -60,6 +60,7 @@ class LearnedCoder:
         self._aligned: tuple[bytes, list[Array]] | None = None
         self._aligned_strips: tuple[bytes, list[Array]] | None = None
         self._judged: tuple[Fit, list[TrainingSample]] | None = None
+        self.parent_share = 1.0  # of the bits, by the last `study` that aligned a parent
         rows = spectrum.units[0]
         tall = max(rows * _SAMPLE_PIXELS // (layout.frame.pixels * _STRIPS), 6)
         tops = [(2 * n + 1) * rows // (2 * _STRIPS) - tall // 2 for n in range(_STRIPS)]
@@ -87,6 +88,7 @@ class LearnedCoder:
             (fit, self.training_samples(fit, parent, _JUDGED)) for fit in (aligned_fit, alone)
         ]
         with_parent, without = (sum(map(training.bits, weights.starting(), s)) for _, s in judged)
+        self.parent_share = with_parent / max(without, 1)
         overhead = len(alignment.to_bytes()) / 2 / len(self._image)
         self._judged = judged[0 if with_parent < (1 - LEAST_GAIN - overhead) * without else 1]
         return self._judged[0]

@@ -13,8 +13,8 @@ import numpy as np
 
 from albumzip.codec.align.estimate import candidates
 from albumzip.codec.hevc.decoder import decode
-from albumzip.codec.learned import pixels, training, weights
-from albumzip.codec.learned.coder import Fit, LearnedCoder
+from albumzip.codec.learned import pixels
+from albumzip.codec.learned.coder import LearnedCoder
 from albumzip.codec.lossy import PhotoCoder
 from albumzip.codec.original import JpegOriginal
 from albumzip.codec.stored import Pixels
@@ -31,7 +31,6 @@ from albumzip.settings import DEFAULT_QUALITY, Settings
 
 _WORTH_MEASURING = 0.9  # a planned share; above it, the plan cannot be far off
 _REACH = 32  # pixels by which a tile may lie off the planner's homography
-_JUDGED = 30_000  # coefficients on which the learned coder judges a parent
 
 
 @dataclass(frozen=True)
@@ -107,13 +106,7 @@ def _measured(
 def _exact_share(image: bytes, parent: Pixels, guess: Array) -> float:
     """The share of an image's bits in the learned coder that is left with this parent."""
     coder = LearnedCoder(image)
-
-    def bits(fit: Fit) -> float:
-        samples = coder.training_samples(fit, parent, _JUDGED)
-        return sum(map(training.bits, weights.starting(), samples))
-
-    fit = coder.study(parent, guess)
-    return min(bits(fit) / bits(coder.study()), 1) if fit.alignment else 1
+    return coder.parent_share if coder.study(parent, guess).alignment else 1
 
 
 def _hevc_share(original: JpegOriginal, parent: Pixels, guess: Array) -> float:
