@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from albumzip.codec.steps import ChosenTables, TableChooser
 from albumzip.errors import UnsuitableError
@@ -30,6 +30,8 @@ _NEAR_MISS = 0.25  # points under the floor that finer tables may make up for
 @dataclass(frozen=True)
 class Original(ABC):
     """An original photo's pixels, and the floor and colour view that its codings are scored by."""
+
+    has_sensor_noise: ClassVar[bool] = True  # unless it is downscaled
 
     form: Form
     rgb: Array

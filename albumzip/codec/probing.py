@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from albumzip.codec.hevc.decoder import decode
-from albumzip.codec.hevc.encoder import Encoder
+from albumzip.codec.hevc.encoder import Encoder, X265Options
 from albumzip.codec.original import Original
 from albumzip.photo.planes import Planes
 from albumzip.quality.mosaic import Mosaic
@@ -29,7 +29,7 @@ class _Budget:
     slack: float = 0.8  # twice the points above the floor that the first encode aims at
     spare: float = 0.5  # points beyond the slack that are not worth another encode
     tries: int = 2
-    fine_gain: float = 0.045  # the share of bytes that the slow 8x8 blocks must save
+    tries_fine: bool = True  # whether a probe tries the slow 8x8 blocks
     pilot: bool = False  # whether a quick encode of the whole photo corrects the probes
     promising: float = 0.97  # a P picture is coded if its probe is under this share of the I probe
     sure: float = 0.93  # under this share, the I picture is not coded at all
@@ -44,7 +44,7 @@ _BUDGETS = {
         slack=1.6,
         spare=0,
         tries=1,
-        fine_gain=1,
+        tries_fine=False,
         promising=0.85,
         sure=0.85,
         thorough_up_to=0,
@@ -61,14 +61,24 @@ _BUDGETS = {
         thorough_up_to=100,
     ),
 }
-_COARSE = {"min-cu-size": 16}
-_COARSE_DOWNSCALED = {"min-cu-size": 16, "tu-intra-depth": 3}
+
+
+@dataclass(frozen=True)
+class _Shortcut:
+    """A quicker encoder without 8x8 blocks, and when those are worth their time after all."""
+
+    changes: X265Options
+    fine_gain: float  # the share of bytes that 8x8 blocks must save
+    fine_lead: float  # with them, the quantizer is this much higher for the same score
+
+
+_COARSE = _Shortcut({"min-cu-size": 16, "tu-intra-depth": 3}, 0.025, 0.45)
+_COARSER = _Shortcut({"min-cu-size": 16}, 0.045, 0.9)  # small transforms gain little on noise
 _QUICK = {"min-cu-size": 16, "rd": 2, "psy-rd": 0, "subme": 1}
 _THOROUGH = {"rdoq-level": 2, "psy-rdoq": 1, "aq-mode": 1}
 _MOSAIC_LOSS = 0.945  # a mosaic's usual distance from 100, as a share of its photo's
 _P_MOSAIC_LOSS = 0.985  # a further such share for a P picture
 _REGION_SPREAD = 1.7  # a region of a mosaic mixes tiles, so its photo's worst is this much worse
-_FINE_LEAD = 0.9  # with 8x8 blocks, the quantizer is this much higher for the same score
 _P_LEAD = 2.7  # a P picture needs a quantizer about this much lower for the same score
 _ALIGNED_P_LEAD = 1.0  # _P_LEAD for the settings of an aligned picture
 
@@ -113,19 +123,22 @@ class ProbingCoder:
             original.planes.y[: original.form.height, : original.form.width], budget.sample
         )
         self.sample = original.sample(self.mosaic) if self.mosaic else original
-        is_full_size = original.planes.y.size >= settings.full_size_from
-        self._fine = self._first = Encoder(threads=original.threads, is_full_size=is_full_size)
+        is_large = original.planes.y.size >= settings.full_size_from
+        is_noisy = is_large and original.has_sensor_noise
+        self._fine = self._first = Encoder(threads=original.threads, is_noisy=is_noisy)
+        self._shortcut = _COARSER if is_noisy else _COARSE
         # The pictures of a plain tree share one SPS, so nothing but their size may choose it.
-        may_choose = self.mosaic and settings.strategy not in (
-            Strategy.TREE,
-            Strategy.CHRONOLOGICAL,
-        )
-        if settings.effort == Effort.FAST and is_full_size:
+        is_plain = settings.strategy in (Strategy.TREE, Strategy.CHRONOLOGICAL)
+        is_fast = settings.effort == Effort.FAST
+        if is_fast and is_large:
             self._fine = self._first = replace(self._fine, changes=_QUICK)
-        elif settings.effort == Effort.FAST and may_choose:
-            self._first = replace(self._fine, changes=_COARSE_DOWNSCALED)
-        elif settings.effort == Effort.DEFAULT and may_choose and is_full_size:
-            self._first = replace(self._fine, changes=_COARSE)
+        elif (
+            self.mosaic
+            and not is_plain
+            and settings.effort != Effort.BEST
+            and (is_large or is_fast)
+        ):
+            self._first = replace(self._fine, changes=self._shortcut.changes)
 
     def setups(self) -> Iterator[EncoderSetup]:
         """Yield the setups to try in turn for an I picture. 4:2:0 is usually the smallest.
@@ -212,10 +225,10 @@ class ProbingCoder:
         aim, encoder = self.mosaic_aim, self._first
         if probes is None:
             return EncoderSetup(chroma, encoder, usual_quantizer(self.goal.aim))
-        if encoder != self._fine and self.budget.fine_gain < 1:
-            near = probes.nearest(aim)
-            fine = self._prober(chroma, self._fine)(allowed(near.setting + _FINE_LEAD))
-            if size_at(fine.size, fine.grade, near.grade) < (1 - self.budget.fine_gain) * near.size:
+        if encoder != self._fine and self.budget.tries_fine:
+            near, shortcut = probes.nearest(aim), self._shortcut
+            fine = self._prober(chroma, self._fine)(allowed(near.setting + shortcut.fine_lead))
+            if size_at(fine.size, fine.grade, near.grade) < (1 - shortcut.fine_gain) * near.size:
                 encoder, probes = self._fine, Curve([fine], probes.slope(aim))
         if self.budget.pilot:
             aim = self._piloted_aim(chroma, probes.setting_for(aim))

@@ -35,7 +35,7 @@ def stock_decoder(request, program, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("encoder", [Encoder(), Encoder(is_full_size=True)])
+@pytest.mark.parametrize("encoder", [Encoder(), Encoder(is_noisy=True)])
 def test_large_transforms_in_p_pictures(stock_decoder, tmp_path, encoder):
     """Smooth differences call for 32x32 blocks, whose scaling list libde265 gets wrong."""
     reference = decode(root := encoder.encode(planes(), 20))

@@ -33,6 +33,8 @@ READERS_DIFFER = 0.2  # points of score by which HEIC readers differ, through ro
 class HeicOriginal(Original):
     """The main image of an original HEIC file, with the colour signalling that gives its RGB."""
 
+    has_sensor_noise = False  # the phone and its encoder have smoothed that away
+
     signal: Signal
 
     def pixels(self, planes: Planes) -> Array:

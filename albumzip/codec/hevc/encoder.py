@@ -63,7 +63,7 @@ _TUNED: X265Options = {
     "merange": 92,
 }
 _INTRA: X265Options = {"rd": 1, "psy-rd": 0}  # quicker, and hardly larger
-_FULL_SIZE: X265Options = {"deblock": "-3,-3"}
+_NOISY: X265Options = {"deblock": "-3,-3"}
 # Memory lets few pictures of more pixels be coded at once, so each of them needs the pool. The
 # size alone decides, so that the result does not depend on the number of threads.
 _POOLED_PIXELS = 64_000_000
@@ -79,7 +79,7 @@ class Encoder:
     # That quantizes alike, but makes x265 weigh bits less in its choices. It changes the SPS.
     octaves: float = 0
     threads: int = 1  # for a picture of more than _POOLED_PIXELS
-    is_full_size: bool = False  # whether to tune for a photo that was not downscaled
+    is_noisy: bool = False  # whether to tune for a photo whose finest detail is mostly noise
 
     def coded_size(self, size: tuple[int, int]) -> tuple[int, int]:
         """An image's width and height, rounded up to whole coding blocks."""
@@ -105,7 +105,7 @@ class Encoder:
             "ipratio": 1,
         }
         frames = [planes]
-        changes = {**(_FULL_SIZE if self.is_full_size else {}), **self.changes}
+        changes = {**(_NOISY if self.is_noisy else {}), **self.changes}
         if reference is None:
             changes.update(_INTRA)
         else:
@@ -114,7 +114,7 @@ class Encoder:
         try:
             with tempfile.TemporaryDirectory() as folder:
                 lists = Path(folder, "lists")
-                lists.write_text(scaling_lists(self.octaves, self.is_full_size), "ascii")
+                lists.write_text(scaling_lists(self.octaves, self.is_noisy), "ascii")
                 # libde265 scales 32x32 chroma blocks, which only 4:4:4 has, by the wrong list.
                 largest = 16 if planes.chroma == "444" else 32
                 scaling = {"scaling-list": unicode_name(str(lists)), "max-tu-size": largest}

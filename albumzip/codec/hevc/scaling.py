@@ -13,14 +13,14 @@ _FREQUENCIES = (0, 0.125, 0.25, 0.5, 0.8, 1.25)
 _LUMA = (-1.0, -1.05, -0.35, 0.3, 0.6, 1.3)
 _CHROMA = (-1.1, -0.4, 0.2, 1.2, 1.5, 1.8)
 # The same for a photo at a camera's full size, whose finest detail is mostly noise.
-_FULL_SIZE_LUMA = (-1.0, -1.05, -0.35, 0.35, 0.8, 1.5)
-_FULL_SIZE_CHROMA = (-0.7, -0.4, 0.2, 1.2, 1.5, 1.8)
+_NOISY_LUMA = (-1.0, -1.05, -0.35, 0.35, 0.8, 1.5)
+_NOISY_CHROMA = (-0.7, -0.4, 0.2, 1.2, 1.5, 1.8)
 
 
 @cache
-def scaling_lists(octaves: float = 0, is_full_size: bool = False) -> str:
+def scaling_lists(octaves: float = 0, is_noisy: bool = False) -> str:
     """The text of x265's scaling list file, with every step 2 ** octaves times as large."""
-    curves = (_FULL_SIZE_LUMA, _FULL_SIZE_CHROMA) if is_full_size else (_LUMA, _CHROMA)
+    curves = (_NOISY_LUMA, _NOISY_CHROMA) if is_noisy else (_LUMA, _CHROMA)
     luma, chroma = (tuple(step + octaves for step in curve) for curve in curves)
     lines = []
     for size in (4, 8, 16, 32):
