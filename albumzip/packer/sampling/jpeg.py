@@ -29,7 +29,7 @@ from albumzip.photo.jpeg.segments import APP2
 from albumzip.photo.parsed import Parsed
 from albumzip.quality.search import grade_of, size_at
 from albumzip.quality.ssimulacra2 import Score
-from albumzip.settings import Effort, Floor, Settings
+from albumzip.settings import DEFAULT_QUALITY, Effort, Floor, Settings
 
 _EXACT = Settings(exact=True)
 _TUNED_SHARE = 0.98  # of a photo's exact size, once the learned coder is tuned to its camera
@@ -145,6 +145,7 @@ class _Miniature:
         if content.lossy and content.data:  # a JPEG, whose tables must not be scaled up with it
             size = LearnedCoder(Decoder().jpeg_image(content)).expected_size()
         growth = self._growth
+        seconds *= timing.COARSE if settings.quality < DEFAULT_QUALITY else 1
         if record := content.lossy:  # a search on so few pixels can end far above the floor
             grade = grade_of(Score(record.score, record.worst_region))
             growth *= size_at(1, grade, 100 - _USUAL_LOSS * (100 - settings.quality))

@@ -23,6 +23,8 @@ EXACT = Scaling(1.05, 0.84)  # from the learned coder's `expected_size`
 HEIC = Scaling(1.0, 0.65)  # from the probes on a mosaic, for `--lossy-heic`
 GLANCE = Scaling(8.0, 1.7)  # from one run of x265, for any mode
 
+COARSE = 1.25  # on top of LOSSY under the default quality, where searches take more tries
+
 # What trying a parent adds to a photo's time, as a share of it.
 PARENT_IN_HEVC = 1.1
 PARENT_IN_COARSE_HEVC = 2.0  # under the default quality, where P pictures get a slower encoder
