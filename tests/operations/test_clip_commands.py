@@ -10,7 +10,7 @@ from albumzip.photo.movie import is_recoded
 from albumzip.reports import no_progress
 from albumzip.settings import Profile
 from tests import clips, motion
-from tests.inline import InlinePool
+from tools.stress.life import InProcess
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def source(tmp_path):
 def shrunk(source, name="out", **options):
     """The report of a run, and the names of the results whose clip was coded again."""
     output, profile = str(source.parent / name), Profile(**options)
-    report = shrink(source, output, profile, False, NOTHING, InlinePool(), no_progress)
+    report = shrink(source, output, profile, False, NOTHING, InProcess(), no_progress)
     files = {path.name: path.read_bytes() for path in (source.parent / name).iterdir()}
     return report, {name for name, data in files.items() if is_recoded(clip_of(data) or data)}
 
@@ -69,7 +69,7 @@ def test_a_limit_on_bytes_counts_the_smaller_clip(source):
 def test_estimate_predicts_the_clips_if_asked(source):
     for name in "google.jpg", "samsung.heic":
         (source / name).unlink()
-    exact, _, usual, _ = estimate(source, 4, NOTHING, InlinePool(), no_progress, True).estimates
+    exact, _, usual, _ = estimate(source, 4, NOTHING, InProcess(), no_progress, True).estimates
     real = shrunk(source, lossy_clips=True)[0].shrunk_bytes
     assert usual.lossy_clips_bytes == pytest.approx(real, rel=0.15)
     assert exact.lossy_clips_bytes is usual.lossy_heic_and_clips_bytes is None

@@ -18,7 +18,7 @@ from albumzip.operations.estimate_survey import picks_of, survey
 from albumzip.packer.sampling import jpeg, miniature
 from albumzip.reports import Report, no_progress
 from tests import photos
-from tests.inline import InlinePool
+from tools.stress.life import InProcess
 
 SMALL = {f"{n}.jpg": photos.jpeg(photos.scene(128 + 16 * n, 96)) for n in range(2)}
 
@@ -129,7 +129,7 @@ def test_a_brief_trial_takes_its_other_qualities_from_a_similar_file():
 def test_rough_figures_come_before_any_file_is_tried(library):
     photos.write_tree(library.source, SMALL)
     early = []
-    report = estimate(library.source, None, NOTHING, InlinePool(), no_progress, False, early.append)
+    report = estimate(library.source, None, NOTHING, InProcess(), no_progress, False, early.append)
     assert [(each.sampled, each.rough) for each in early] == [(0, True), (1, True), (2, True)]
     assert not report.rough and report.estimates == early[-1].estimates
     assert early[0].estimates[2].stored_bytes < 0.8 * report.original_bytes
@@ -145,7 +145,7 @@ def test_a_file_that_cannot_be_read_is_taken_to_pack_like_the_others(library, mo
     failed, real = [], estimate_trials.tried
     photos.write_tree(library.source, SMALL)
     monkeypatch.setattr(estimate_trials, "tried", tried)
-    report = estimate(library.source, None, NOTHING, InlinePool(), no_progress)
+    report = estimate(library.source, None, NOTHING, InProcess(), no_progress)
     assert [warning.path for warning in report.warnings] == failed and report.sampled == 1
     assert report.estimates[1].stored_bytes < 0.7 * report.original_bytes
 

@@ -22,7 +22,7 @@ from albumzip.quality.masked import masked_error
 from albumzip.quality.mosaic import Mosaic
 from albumzip.settings import Effort, Floor, Settings, Strategy
 from tests import photos
-from tests.inline import InlinePool
+from tools.stress.life import InProcess
 
 SMOOTH = cv2.resize(
     photos.scene(384, 288, "astronaut_1"), (768, 512), interpolation=cv2.INTER_CUBIC
@@ -134,12 +134,14 @@ def test_a_large_photo_waits_only_for_a_parent_that_shares_its_detail(monkeypatc
     settings = Settings(full_size_from=0)
     plan = Plan({}, {1: ParentLink(0, guess, 0.5)})
     files = [photos.jpeg(parent), photos.jpeg(child)]
-    progress, pool = Mock(), InlinePool()
+    progress, pool = Mock(), InProcess()
+    pool.submit = Mock(wraps=pool.submit)
     monkeypatch.setattr(lossy_batch, "plan", lambda *_: plan)
     monkeypatch.setattr(race, "as_jpeg", lambda *_: None)
     groups = list(lossy_batch.code_photos(files, "ab", settings, None, pool, progress))
     last = predicted.code_once if is_shared else code_file
-    assert pool.functions == [predicted.shares_detail, code_file, last]
+    functions = [call.args[0] for call in pool.submit.call_args_list]
+    assert functions == [predicted.shares_detail, code_file, last]
     assert groups[-1][1].content.method == ("predicted" if is_shared else "intra")
 
 
